@@ -1,0 +1,1 @@
+"""The forecasting chain: pure functions with no Kafka, Redis, files or clock."""

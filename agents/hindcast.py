@@ -1,0 +1,17 @@
+"""Out-of-sample forecasts over the training period, from which the ramp model learns."""
+
+from dataclasses import dataclass
+
+from agents.arrays import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Hindcast:
+    """Per unit. Each forecast comes from point models that did not see the steps it forecasts.
+
+    `point` is [issue, lead] and `quantiles` is [issue, lead, 99]; the leads cover the ramp model's reach.
+    """
+
+    issue_times: Ints
+    point: Floats
+    quantiles: Floats

@@ -1,0 +1,1 @@
+"""Quality control, readings into steps, and the book of weather runs."""

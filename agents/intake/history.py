@@ -1,0 +1,59 @@
+"""A site's past, in the one form that both training and the live step read."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from agents.arrays import Flags, Floats, Ints
+from agents.clock import HOUR
+from agents.intake.weather_book import Run
+from agents.stored import stored
+
+RECENT = 24 * HOUR
+"""How much measured power the live step holds."""
+
+
+@stored("history")
+@dataclass(frozen=True)
+class History:
+    """`power[k]` is the step that ends at `start + k * step`, per unit of the capacity in service.
+
+    It is NaN where missing, bad or curtailed. `teaches[k]` is false there and during outages:
+    such steps are never a target of training or scoring.
+    """
+
+    start: int
+    step: int
+    power: Floats
+    teaches: Flags
+    runs: tuple[Run, ...]
+
+    @property
+    def end(self) -> int:
+        """When the last step ends."""
+        return self.start + (len(self.power) - 1) * self.step
+
+    @property
+    def times(self) -> Ints:
+        return self.start + np.arange(len(self.power)) * self.step
+
+    def until(self, time: int) -> Self:
+        """What was known at `time`."""
+        count = max(0, (time - self.start) // self.step + 1)
+        runs = tuple(run for run in self.runs if run.available_at <= time)
+        return replace(self, power=self.power[:count], teaches=self.teaches[:count], runs=runs)
+
+    def recent(self, issue_times: Ints, count: int) -> Floats:
+        """[issue, step]: the last `count` steps, ending at each issue time."""
+        return self._window(self.power, issue_times, np.arange(1 - count, 1))
+
+    def outcomes(self, issue_times: Ints, leads: int) -> Floats:
+        """[issue, lead]: what followed each issue time, NaN where it must not teach."""
+        return self._window(np.where(self.teaches, self.power, np.nan), issue_times, np.arange(1, leads + 1))
+
+    def _window(self, values: Floats, issue_times: Ints, offsets: Ints) -> Floats:
+        index = ((issue_times - self.start) // self.step)[:, None] + offsets
+        inside = (index >= 0) & (index < len(values))
+        padded: Floats = np.append(values, np.nan)
+        return padded[np.where(inside, index, -1)]

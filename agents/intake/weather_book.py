@@ -1,0 +1,92 @@
+"""A point-in-time book of weather runs: what was known of the wind at each issue time."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from agents.arrays import Floats, Ints, compiled
+from agents.clock import HOUR
+from agents.stored import stored
+
+SPEED, U, V, EARLIER_SPEED, AGE = range(5)
+"""Channels of `wind_as_of`: m/s from the newest run; mean speed of the runs that cover the time
+(the newest and up to two before it); and hours from the newest run's issue to the valid time."""
+
+MAX_REACH = 24 * HOUR
+"""How far before the issue time, and past the horizon, a model may look at the weather."""
+
+_RUNS_AVERAGED = 3
+
+
+@stored("run")
+@dataclass(frozen=True)
+class Run:
+    """A weather run on a site's step grid. `wind` is [level, (speed, u, v), step], NaN where unknown.
+
+    A level is one height of one source, named as in "ecmwf/100m".
+    """
+
+    source: str
+    issue_time: int | None
+    available_at: int
+    first_valid: int
+    last_valid: int
+    levels: tuple[str, ...]
+    wind: Floats
+
+    @property
+    def key(self) -> str:
+        """Equal for a run and its repeat. A correction has a later `available_at`, so it stands beside it."""
+        return f"{self.source}/{self.issue_time or self.first_valid}/{self.available_at}"
+
+
+def level_names(runs: Iterable[Run]) -> tuple[str, ...]:
+    return tuple(sorted({level for run in runs for level in run.levels}))
+
+
+def wind_as_of(
+    runs: Iterable[Run], levels: Sequence[str], issue_times: Ints, step: int, first: int, last: int
+) -> Floats:
+    """Wind from `first` to `last` steps after each issue time, using only runs available by then.
+
+    Issue times must increase. Returns [issue, level, channel, offset], NaN where no run has a value.
+    """
+    wind = np.full((len(issue_times), len(levels), 5, last - first + 1), np.nan, np.float32)
+    counts = np.zeros((len(issue_times), len(levels), last - first + 1), np.int8)
+    place = {level: index for index, level in enumerate(levels)}
+    for run in sorted(runs, key=_freshness, reverse=True):
+        issued = -1 if run.issue_time is None else run.issue_time
+        for row, level in enumerate(run.levels):
+            if level in place:
+                timing = (issued, run.available_at, run.first_valid, step, first)
+                _fill_from_run(wind, counts, place[level], run.wind[row], issue_times, timing)
+    return wind
+
+
+def _freshness(run: Run) -> tuple[int, int, int]:
+    return run.issue_time or run.available_at, run.available_at, run.first_valid
+
+
+@compiled
+def _fill_from_run(
+    wind: Floats, counts: Ints, level: int, values: Floats, issue_times: Ints, timing: tuple[int, ...]
+) -> None:
+    issued, available_at, first_valid, step, first = timing
+    length, width = values.shape[1], wind.shape[3]
+    for issue in range(np.searchsorted(issue_times, available_at), len(issue_times)):
+        shift = (issue_times[issue] - first_valid) // step + first
+        if shift >= length:
+            break
+        for offset in range(max(0, -shift), min(width, length - shift)):
+            speed, seen = values[SPEED, shift + offset], counts[issue, level, offset]
+            if np.isnan(speed) or seen >= _RUNS_AVERAGED:
+                continue
+            cell = wind[issue, level, :, offset]
+            if seen == 0:
+                cell[SPEED] = cell[EARLIER_SPEED] = speed
+                cell[U], cell[V] = values[U, shift + offset], values[V, shift + offset]
+                cell[AGE] = 0 if issued < 0 else (first_valid + (shift + offset) * step - issued) / HOUR
+            else:
+                cell[EARLIER_SPEED] += (speed - cell[EARLIER_SPEED]) / (seen + 1)
+            counts[issue, level, offset] = seen + 1

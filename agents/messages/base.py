@@ -1,0 +1,76 @@
+"""What all messages share."""
+
+from datetime import UTC, datetime
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import (
+    AfterValidator,
+    AwareDatetime,
+    BaseModel,
+    ConfigDict,
+    PlainSerializer,
+    PlainValidator,
+    ValidationError,
+    WithJsonSchema,
+)
+
+from agents.arrays import Floats
+from agents.clock import to_datetime
+from agents.settings import Name
+
+MAX_MESSAGE_BYTES = 900_000
+"""Under Kafka's default limit of 1 MB."""
+
+
+def _in_utc(moment: datetime) -> datetime:
+    if not 1970 < moment.year < 9000:
+        raise ValueError("the year must be between 1971 and 8999")
+    return moment.astimezone(UTC)
+
+
+def _numbers(value: Any) -> Floats:
+    try:
+        return np.asarray(value, dtype=np.float64)
+    except TypeError as error:
+        raise ValueError("expected an array of numbers") from error
+
+
+def _listed(array: Floats) -> Any:
+    return array.tolist()
+
+
+Time = Annotated[AwareDatetime, AfterValidator(_in_utc)]
+_Array = Annotated[Floats, PlainValidator(_numbers), PlainSerializer(_listed, return_type=Any)]
+_NUMBERS: dict[str, Any] = {"type": "array", "items": {"type": "number"}}
+Vector = Annotated[_Array, WithJsonSchema(_NUMBERS)]
+Matrix = Annotated[_Array, WithJsonSchema({"type": "array", "items": _NUMBERS})]
+VectorWithGaps = Annotated[_Array, WithJsonSchema({"type": "array", "items": {"type": ["number", "null"]}})]
+"""NaN in memory is null in JSON."""
+
+
+class Part(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", ser_json_inf_nan="null")
+
+
+class Message(Part):
+    schema_version: Literal[1] = 1
+    site: Name
+
+
+def message_id(site: str, kind: str, time: int) -> str:
+    """The same for the same output, wherever and however often it is made.
+
+    >>> message_id("north", "forecast", 1277942400)
+    'north/forecast/20100701T0000Z'
+    """
+    return f"{site}/{kind}/{to_datetime(time):%Y%m%dT%H%MZ}"
+
+
+def explain(error: ValidationError) -> str:
+    """The first problem of a validation, in one line."""
+    first = error.errors(include_url=False, include_input=False)[0]
+    place = ".".join(str(part) for part in first["loc"])
+    cause = first["msg"].removeprefix("Value error, ")
+    more = f" (and {error.error_count() - 1} more)" if error.error_count() > 1 else ""
+    return (f"{place}: {cause}" if place else cause)[:300] + more

@@ -1,0 +1,1 @@
+"""Point forecasts: features, the model pool, the M3 blend and the Q-learning selector."""

@@ -1,0 +1,1 @@
+"""Scenarios, ramp detection, ramp risk and the life of an alert."""

@@ -1,0 +1,92 @@
+"""What a user chooses for a site."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    model_validator,
+)
+
+from agents.clock import HOUR, MINUTE, format_duration, parse_duration
+
+MAX_NAME_LENGTH = 64
+MAX_HORIZON = 72 * HOUR
+STEPS = (5 * MINUTE, 10 * MINUTE, 15 * MINUTE, 30 * MINUTE, HOUR)
+TOP_SPEED = 50.0
+"""Stands in for capacity when the target is wind speed, in m/s."""
+
+
+def _printable(name: str) -> str:
+    if not name.isprintable() or name != name.strip():
+        raise ValueError("a name must be printable, with no space at either end")
+    return name
+
+
+def _seconds(value: object) -> object:
+    return parse_duration(value) if isinstance(value, str) else value
+
+
+Name = Annotated[str, Field(min_length=1, max_length=MAX_NAME_LENGTH), AfterValidator(_printable)]
+Duration = Annotated[
+    int, Field(gt=0), BeforeValidator(_seconds), PlainSerializer(format_duration, when_used="json")
+]
+"""Seconds, written as 10min or 24h."""
+Share = Annotated[float, Field(gt=0, le=1)]
+Retrain = Literal["monthly", "weekly", "never"]
+Target = Literal["power", "speed"]
+
+
+class Settings(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class RampSettings(Settings):
+    """Sizes are shares of capacity."""
+
+    threshold: Share = 0.15
+    longest: Duration | None = None
+    door: Share = 0.025
+    window: Duration = 6 * HOUR
+    risk_thresholds: tuple[Share, ...] = (0.15, 0.3, 0.5)
+    risk_durations: tuple[Duration, ...] = (HOUR, 3 * HOUR)
+
+
+class SiteSettings(Settings):
+    """Without `capacity_mw`, power is per unit of capacity, in and out."""
+
+    name: Name
+    capacity_mw: Annotated[float, Field(gt=0)] | None = None
+    step: Duration = HOUR
+    horizon: Duration = 24 * HOUR
+    method: str = "auto"
+    target: Target = "power"
+    weather_only: bool = False
+    retrain: Retrain = "monthly"
+    ramps: RampSettings = RampSettings()
+
+    @model_validator(mode="after")
+    def _fits_the_grid(self) -> Self:
+        if self.step not in STEPS:
+            raise ValueError(f"step must be one of {', '.join(map(format_duration, STEPS))}")
+        if self.horizon % self.step or self.horizon > MAX_HORIZON:
+            raise ValueError("horizon must be a whole number of steps, and at most 72h")
+        return self
+
+    @property
+    def leads(self) -> int:
+        """Steps in the horizon."""
+        return self.horizon // self.step
+
+    @property
+    def scale(self) -> float:
+        """The value in messages that the chain treats as 1."""
+        return TOP_SPEED if self.target == "speed" else self.capacity_mw or 1.0
+
+    @property
+    def unit(self) -> Literal["MW", "pu", "m/s"]:
+        return "m/s" if self.target == "speed" else "MW" if self.capacity_mw else "pu"

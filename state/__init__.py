@@ -1,0 +1,1 @@
+"""What is remembered: the Redis store, the outbox, model files and format versions."""

@@ -1,0 +1,1 @@
+"""History streamed through the agents, and the files that come of it."""
