@@ -1,5 +1,6 @@
 """A site's past, in the one form that both training and the live step read."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from agents.arrays import Flags, Floats, Ints
 from agents.clock import HOUR
+from agents.intake.steps import Step
 from agents.intake.weather_book import Run
 from agents.stored import stored
 
@@ -57,3 +59,13 @@ class History:
         inside = (index >= 0) & (index < len(values))
         padded: Floats = np.append(values, np.nan)
         return padded[np.where(inside, index, -1)]
+
+
+def history_of(steps: Mapping[int, Step], runs: Iterable[Run], step: int) -> History:
+    """A history from steps keyed by their ends. Steps that are absent are missing."""
+    start = min(steps, default=0)
+    length = (max(steps) - start) // step + 1 if steps else 0
+    power, teaches = np.full(length, np.nan), np.zeros(length, bool)
+    for end, one in steps.items():
+        power[(end - start) // step], teaches[(end - start) // step] = one.power, one.teaches
+    return History(start, step, power, teaches, tuple(runs))
