@@ -1,0 +1,126 @@
+"""The forecast agent: (models, state, event) -> (state, messages)."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from agents.arrays import Floats
+from agents.clock import to_datetime
+from agents.forecaster import Learning, Prediction, forecast
+from agents.intake.ceilings import ceilings_ahead
+from agents.intake.desk import Desk
+from agents.intake.history import History
+from agents.intake.ledger import Ledger
+from agents.intake.steps import Step
+from agents.intake.weather_book import Run
+from agents.messages.base import message_id
+from agents.messages.forecast import Forecast, Mode
+from agents.messages.inputs import Event
+from agents.scoring.live import LiveScores, RollingScore, keep_score
+from agents.settings import SiteSettings
+from agents.stored import stored
+from agents.training import SiteModel
+
+_DECIMALS = 4
+
+
+@stored("site_state")
+@dataclass(frozen=True)
+class SiteState:
+    ledger: Ledger = field(default_factory=Ledger)
+    learning: Learning = field(default_factory=Learning)
+    live_scores: LiveScores = field(default_factory=LiveScores)
+    mode: Mode | None = None
+
+    @property
+    def clock(self) -> int | None:
+        return self.ledger.clock
+
+    @property
+    def counts(self) -> dict[str, int]:
+        return self.ledger.counts
+
+    @property
+    def scores(self) -> dict[int, RollingScore]:
+        return self.live_scores.by_lead
+
+    @property
+    def last_reading(self) -> int | None:
+        return self.ledger.last_reading
+
+    @property
+    def last_weather(self) -> int | None:
+        return max((run.available_at for run in self.ledger.runs.values()), default=None)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`steps` and `runs` are what the event added to, or corrected in, the site's training history."""
+
+    state: SiteState
+    forecasts: list[Forecast]
+    steps: dict[int, Step]
+    runs: list[Run]
+
+
+def forecast_agent(
+    settings: SiteSettings,
+    model_at: Callable[[int], SiteModel | None],
+    state: SiteState,
+    event: Event,
+    sent_at: int,
+) -> Outcome:
+    """Take one event, and issue a forecast for each step that it closes.
+
+    `model_at` gives None for a time that the site's models have already seen in training: a forecast
+    issued then would look ahead. Raises GustlineError if the event is to be rejected.
+    """
+    desk = Desk(settings, state.ledger)
+    learning, scores, mode = state.learning, state.live_scores, state.mode
+    forecasts = []
+    for time in desk.take(event, sent_at):
+        model = model_at(time)
+        if model is None:
+            desk.counts["steps_before_model"] += 1
+            continue
+        history = desk.recent_history(time)
+        learning, prediction = forecast(settings, model.forecaster, learning, history)
+        measured = history.power[-1] if history.teaches[-1] else np.nan
+        scores = keep_score(scores, time, measured, prediction.quantiles, settings.step)
+        mode = prediction.mode
+        forecasts.append(_message(settings, model, desk, history, prediction))
+    return Outcome(
+        SiteState(desk.ledger(), learning, scores, mode), forecasts, desk.changed_steps, desk.new_runs
+    )
+
+
+def _message(
+    settings: SiteSettings, model: SiteModel, desk: Desk, history: History, prediction: Prediction
+) -> Forecast:
+    time, step = history.end, settings.step
+    ends = time + step * np.arange(1, settings.leads + 1)
+    available, limit = ceilings_ahead(desk.restrictions.values(), desk.reported, desk.reported_at, ends, step)
+    point = np.minimum(prediction.point * available, limit)
+    quantiles = np.minimum(prediction.quantiles * available[:, None], limit[:, None])
+    recent = np.full_like(history.power, np.nan) if settings.weather_only else history.power
+
+    def in_unit(shares: Floats) -> Floats:
+        return np.minimum((shares * settings.scale).round(_DECIMALS), settings.scale)
+
+    return Forecast(
+        site=settings.name,
+        id=message_id(settings.name, "forecast", time),
+        issue_time=to_datetime(time),
+        step_s=step,
+        unit=settings.unit,
+        capacity=settings.scale,
+        model_version=model.version,
+        mode=prediction.mode,
+        point=in_unit(point),
+        quantiles=in_unit(quantiles),
+        model=prediction.model,
+        recent=in_unit(recent),
+        available=in_unit(available) if available.min() < 1 else None,
+        limit=in_unit(limit) if limit.min() < 1 else None,
+    )

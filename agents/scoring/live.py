@@ -1,0 +1,62 @@
+"""Rolling scores of a running site, at a few leads."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from agents.arrays import LEVELS, Floats
+from agents.clock import DAY, HOUR
+from agents.stored import stored
+
+SCORED_LEADS_H = (1, 6, 24)
+_KEPT_PER_HOUR = 1 - HOUR / (7 * DAY)
+_INTERVAL = (0.1, 0.9)
+
+
+@stored("rolling_score")
+@dataclass(frozen=True)
+class RollingScore:
+    """Means that forget over about a week: pinball loss per unit, and coverage of the 80% interval."""
+
+    pinball: float = 0.0
+    coverage: float = 0.0
+    weight: float = 0.0
+
+
+@stored("live_scores")
+@dataclass(frozen=True)
+class LiveScores:
+    """`by_lead` is keyed by hours; `pending` holds quantiles, keyed by valid time plus hours of lead."""
+
+    by_lead: dict[int, RollingScore] = field(default_factory=dict)
+    pending: dict[int, Floats] = field(default_factory=dict)
+
+
+def keep_score(scores: LiveScores, time: int, measured: float, quantiles: Floats, step: int) -> LiveScores:
+    """Judge the forecasts that are due against `measured` (NaN: not judged), and note the new one."""
+    if time % HOUR:
+        return scores
+    by_lead = dict(scores.by_lead)
+    pending = {key: value for key, value in scores.pending.items() if key > time + HOUR}
+    for hours in SCORED_LEADS_H:
+        due = scores.pending.get(time + hours)
+        if due is not None and not np.isnan(measured):
+            by_lead[hours] = _add(by_lead.get(hours, RollingScore()), due, measured)
+        lead = hours * HOUR // step
+        if lead <= len(quantiles):
+            pending[time + hours * HOUR + hours] = quantiles[lead - 1].astype(np.float32)
+    return LiveScores(by_lead, pending)
+
+
+def _add(score: RollingScore, quantiles: Floats, measured: float) -> RollingScore:
+    miss = measured - quantiles
+    pinball = float(np.maximum(LEVELS * miss, (LEVELS - 1) * miss).mean())
+    # A measurement that ties with several quantiles, as at zero, is spread over their ranks.
+    low, high = np.count_nonzero(miss > 1e-6) / 100, (np.count_nonzero(miss >= -1e-6) + 1) / 100
+    covered = float(max(0.0, min(high, _INTERVAL[1]) - max(low, _INTERVAL[0])) / (high - low))
+    weight = score.weight * _KEPT_PER_HOUR + 1
+    return RollingScore(
+        score.pinball + (pinball - score.pinball) / weight,
+        score.coverage + (covered - score.coverage) / weight,
+        weight,
+    )

@@ -1,0 +1,77 @@
+"""Training a site's models, when to do it again, and whether the result may take over."""
+
+import hashlib
+from dataclasses import dataclass
+from datetime import timedelta
+
+from agents.clock import DAY, to_datetime, to_seconds
+from agents.forecaster import Forecaster, fit_forecaster, generic_forecaster, held_out_loss
+from agents.intake.history import History
+from agents.ramps.model import RampModel, fit_ramp_model, generic_ramp_model
+from agents.settings import SiteSettings
+from agents.stored import stored
+
+GENERIC = "generic"
+HELD_OUT = 7 * DAY
+
+
+@stored("site_model")
+@dataclass(frozen=True)
+class SiteModel:
+    version: str
+    trained_until: int
+    forecaster: Forecaster
+    ramps: RampModel
+
+
+@dataclass(frozen=True)
+class Challenge:
+    """`model` is None if the incumbent stays. Losses are mean pinball per unit on the held-out days."""
+
+    model: SiteModel | None
+    incumbent_loss: float
+    candidate_loss: float
+
+
+def train(settings: SiteSettings, history: History) -> SiteModel:
+    forecaster, hindcast = fit_forecaster(settings, history)
+    ramps = fit_ramp_model(settings, history, hindcast)
+    return SiteModel(_version(settings, history), history.end, forecaster, ramps)
+
+
+def generic_model(settings: SiteSettings) -> SiteModel:
+    """For a site with little or no history."""
+    return SiteModel(GENERIC, 0, generic_forecaster(settings), generic_ramp_model(settings))
+
+
+def next_retraining(settings: SiteSettings, trained_until: int) -> int | None:
+    """The start of the next calendar month or week (Monday), in UTC."""
+    day = to_datetime(trained_until - trained_until % DAY)
+    match settings.retrain:
+        case "monthly":
+            return to_seconds((day.replace(day=1) + timedelta(days=31)).replace(day=1))
+        case "weekly":
+            return to_seconds(day + timedelta(days=7 - day.weekday()))
+        case "never":
+            return None
+
+
+def challenge(settings: SiteSettings, incumbent: SiteModel, history: History) -> Challenge:
+    """Train without the last days; if that is no worse on them than the incumbent, train on everything.
+
+    The held-out days are ones that the incumbent has not seen either.
+    """
+    since = max(history.end - HELD_OUT, incumbent.trained_until)
+    candidate, _ = fit_forecaster(settings, history.until(since))
+    incumbent_loss = held_out_loss(settings, incumbent.forecaster, history, since)
+    candidate_loss = held_out_loss(settings, candidate, history, since)
+    promoted = train(settings, history) if candidate_loss <= incumbent_loss else None
+    return Challenge(promoted, incumbent_loss, candidate_loss)
+
+
+def _version(settings: SiteSettings, history: History) -> str:
+    """The end of the training data, and a digest that tells apart two trainings which end together."""
+    digest = hashlib.sha256(settings.model_dump_json().encode() + history.power.tobytes())
+    for run in history.runs:
+        digest.update(run.wind.tobytes())
+    return f"{to_datetime(history.end):%Y%m%dT%H%M}-{digest.hexdigest()[:6]}"

@@ -1,0 +1,56 @@
+"""Flags that several commands share. Nothing heavy is imported here: `--help` must be quick."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+
+class Label(StrEnum):
+    start = "start"
+    end = "end"
+
+
+class Target(StrEnum):
+    power = "power"
+    speed = "speed"
+
+
+class Retrain(StrEnum):
+    monthly = "monthly"
+    weekly = "weekly"
+    never = "never"
+
+
+PowerFiles = Annotated[
+    list[Path],
+    Option("--power", metavar="FILE", help="Measured power. Repeat it for a series in several files."),
+]
+WeatherFiles = Annotated[
+    list[Path] | None,
+    Option("--weather", metavar="FILE", help="Weather forecasts. Repeat it for several sources."),
+]
+PowerColumn = Annotated[str | None, Option("--power-column", metavar="NAME", help="The column with power.")]
+TimeColumn = Annotated[str | None, Option("--time-column", metavar="NAME", help="The column with times.")]
+Unit = Annotated[
+    str | None,
+    Option("--unit", metavar="UNIT", help="W, kW, MW, pu, or kWh or MWh per interval."),
+]
+Timezone = Annotated[
+    str | None,
+    Option("--timezone", metavar="ZONE", help="Of times with no offset, as in Europe/Paris."),
+]
+LabelFlag = Annotated[Label | None, Option("--label", help="Which end of its interval a time marks.")]
+
+Site = Annotated[str | None, Option("--site", metavar="NAME", help="The site's name.")]
+Capacity = Annotated[
+    str | None,
+    Option("--capacity", metavar="POWER", help="As in 8.2MW. Power per unit needs none."),
+]
+StepFlag = Annotated[str, Option("--step", metavar="DURATION", help="5min, 10min, 15min, 30min or 1h.")]
+Horizon = Annotated[str, Option("--horizon", metavar="DURATION", help="Up to 72h.")]
+Method = Annotated[str, Option("--method", metavar="NAME", help="A wrong name lists the right ones.")]
+RetrainFlag = Annotated[Retrain, Option("--retrain", help="When to fit the models again.")]
+WeatherOnly = Annotated[bool, Option("--weather-only", help="Use no power measured after the last training.")]
+TargetFlag = Annotated[Target, Option("--target", help="What to forecast.")]

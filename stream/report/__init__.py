@@ -1,0 +1,1 @@
+"""Pages that work offline: the replay report, and what other commands plot."""

@@ -1,0 +1,60 @@
+"""One self-contained HTML file from text, tables and plotly figures. All text is escaped here."""
+
+from collections.abc import Iterable, Sequence
+from html import escape
+from importlib.resources import files
+
+import plotly.graph_objects as go
+from plotly.offline import get_plotlyjs
+
+BLUE, ORANGE, GREEN, GREY, INK = "#2166ac", "#d95f02", "#1b9e77", "#8a94a0", "#1c2733"
+DIRECTION_COLOURS = {"up": GREEN, "down": ORANGE}
+
+_GRID = {"gridcolor": "#e6eaee", "zeroline": False, "automargin": True, "title": {"standoff": 10}}
+_TEMPLATE = go.layout.Template(
+    layout={
+        "font": {"family": "system-ui, sans-serif", "size": 13, "color": INK},
+        "margin": {"l": 10, "r": 10, "t": 40, "b": 10},
+        "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom"},
+        "xaxis": _GRID,
+        "yaxis": _GRID,
+    }
+)
+
+
+def page(title: str, parts: Iterable[str]) -> str:
+    """`parts` come from the other functions of this module."""
+    style = files("stream.report").joinpath("page.css").read_text(encoding="utf-8")
+    return (
+        '<!doctype html><html lang="en"><head><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">'
+        f"<title>{escape(title)}</title><style>{style}</style><script>{get_plotlyjs()}</script></head>"
+        f"<body><main><h1>{escape(title)}</h1>{''.join(parts)}</main></body></html>"
+    )
+
+
+def heading(text: str) -> str:
+    return f"<h2>{escape(text)}</h2>"
+
+
+def paragraph(text: str, style: str = "plain") -> str:
+    """Styles: plain, note, warning, and good or bad for a verdict."""
+    return f'<p class="{style}">{escape(text)}</p>'
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    def row(tag: str, cells: Sequence[object]) -> str:
+        return "<tr>" + "".join(f"<{tag}>{escape(str(cell))}</{tag}>" for cell in cells) + "</tr>"
+
+    return f"<table>{row('th', header)}{''.join(row('td', cells) for cells in rows)}</table>"
+
+
+def chart(figure: go.Figure, height: int = 360) -> str:
+    """Plotly reads tags in labels, so users' text belongs in headings and tables, not in a figure."""
+    figure.update_layout(template=_TEMPLATE, height=height)
+    config = {"displaylogo": False, "responsive": True}
+    return str(figure.to_html(full_html=False, include_plotlyjs=False, config=config, default_height=height))
+
+
+def side_by_side(*parts: str) -> str:
+    return f'<div class="pair">{"".join(parts)}</div>'
