@@ -3,10 +3,10 @@
 import numpy as np
 
 from agents.arrays import Floats
+from agents.quantiles.bounded_mde import fit_bounded_mde
 from agents.quantiles.context import Context, Fit, QuantileModel
-from agents.quantiles.generic import GenericQuantiles
 
-FITS: dict[str, Fit] = {"auto": lambda context, observed: GenericQuantiles()}
+FITS: dict[str, Fit] = {"auto": fit_bounded_mde}
 
 
 def fit_quantiles(method: str, context: Context, observed: Floats) -> QuantileModel:

@@ -1,0 +1,131 @@
+"""The default: a competitive MDE (MDE paper, eq. 10-14) with two bounded members beside the papers' three.
+
+One surrogate network gives the mean's correction, sigma and the weights. It is fitted on the pinball
+loss of the combined quantiles directly, and not on optima found point by point.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from agents.arrays import LEVELS, Floats, Ints
+from agents.quantiles import members
+from agents.quantiles.context import Context, tidy
+from agents.quantiles.network import BATCH, Gradient, Network, new_network, train
+from agents.quantiles.scaling import Scaling, fit_scaling
+from agents.stored import stored
+
+MOST_ROWS = 100_000
+MOST_STEPS = 2000
+PASSES = 40
+SHIFT = 0.3
+
+_MEMBERS = 5
+_STRIDE = 9
+"""Each step of training sees every ninth level, from a random first one."""
+
+
+@stored("bounded_mde")
+@dataclass(frozen=True)
+class BoundedMde:
+    """The network works in units of `typical_error`, the mean absolute error at each of `leads_h`."""
+
+    leads_h: Floats
+    typical_error: Floats
+    scaling: Scaling
+    network: Network
+    empirical: Floats
+
+    def quantiles(self, context: Context) -> Floats:
+        typical = np.interp(context.lead_h, self.leads_h, self.typical_error)
+        outputs = self.network(self.scaling(_explanatory(context)))
+        mean, sigma, weights = _parameters(outputs, context.point, typical)
+        combined = np.zeros((len(context), len(LEVELS)))
+        for shape, weight in zip(_shapes(self.empirical), weights.T, strict=True):
+            combined += weight[:, None] * members.member_quantiles(shape, mean, sigma)
+        return tidy(combined)
+
+
+def fit_bounded_mde(context: Context, observed: Floats) -> BoundedMde:
+    random = np.random.default_rng(0)
+    leads_h, lead = np.unique(context.lead_h, return_inverse=True)
+    typical_error = np.bincount(lead, np.abs(observed - context.point)) / np.bincount(lead) + 1e-3
+    hours = len(np.unique(context.issue_time // 3600))
+
+    # Far leads repeat each other, while each near one is its own problem.
+    chance = context.lead_h**-0.5
+    rows = random.choice(len(context), min(MOST_ROWS, 2 * len(context)), p=chance / chance.sum())
+    context, observed, typical = context.take(rows), observed[rows], typical_error[lead[rows]]
+    explanatory = _explanatory(context)
+    scaling = fit_scaling(explanatory)
+    inputs = scaling(explanatory)
+
+    steps = min(MOST_STEPS, PASSES * hours // BATCH)
+    network = new_network(inputs.shape[1], 2 + _MEMBERS, random)
+    empirical = members.laplace()
+    for share in (0.25, 0.75):
+        mean, sigma, _ = _parameters(network(inputs), context.point, typical)
+        empirical = members.empirical(mean, (observed - mean) / sigma)
+        gradient = pinball_gradient(_shapes(empirical), context.point, typical, observed, random)
+        network = train(network, inputs, gradient, round(share * steps), random)
+    return BoundedMde(leads_h, typical_error, scaling, network, empirical)
+
+
+def pinball_gradient(
+    shapes: list[Floats], point: Floats, typical: Floats, observed: Floats, random: np.random.Generator
+) -> Gradient:
+    """Of the pinball loss in units of the typical error, so that all leads count alike."""
+    thinned = [[shape[..., first::_STRIDE].copy() for shape in shapes] for first in range(_STRIDE)]
+
+    def gradient(rows: Ints, outputs: Floats) -> Floats:
+        first = random.integers(_STRIDE)
+        mean, sigma, weights = _parameters(outputs, point[rows], typical[rows])
+        tables = np.array([members.quantiles_and_slopes(shape, mean, sigma) for shape in thinned[first]])
+        combined = np.einsum("rm,mrl->rl", weights, tables[:, 0])
+        pull = ((combined > observed[rows, None]) - LEVELS[first::_STRIDE]) * (np.abs(combined - 0.5) < 0.5)
+        by_weight, by_mean, by_sigma = np.einsum("mkrl,rl->krm", tables, pull / typical[rows, None])
+        return np.column_stack(
+            [
+                (weights * by_mean).sum(axis=1) * SHIFT * typical[rows],
+                (weights * by_sigma).sum(axis=1) * sigma,
+                weights * (by_weight - (weights * by_weight).sum(axis=1, keepdims=True)),
+            ]
+        )
+
+    return gradient
+
+
+def _shapes(empirical: Floats) -> list[Floats]:
+    return [members.gaussian(), members.gamma(), members.laplace(), members.beta(), empirical]
+
+
+def _parameters(outputs: Floats, point: Floats, typical: Floats) -> tuple[Floats, Floats, Floats]:
+    """The mean, sigma and [row, member] weights that the network's outputs stand for."""
+    positive = np.exp(outputs[:, 1:].clip(-20, 20))
+    mean = (point + SHIFT * typical * outputs[:, 0]).clip(0, 1)
+    return mean, np.sqrt(2) * typical * positive[:, 0], positive[:, 1:] / positive[:, 1:].sum(axis=1)[:, None]
+
+
+def _explanatory(context: Context) -> Floats:
+    point, fresh = context.point, np.exp(-context.lead_h / 4)
+    volatility, change = np.sqrt(context.volatility), context.latest - point
+    return np.column_stack(
+        [
+            point,
+            np.sqrt(point * (1 - point)),
+            np.log(context.lead_h),
+            fresh,
+            np.sqrt(context.disagreement),
+            volatility,
+            fresh * volatility,
+            change,
+            fresh * change,
+            fresh * np.sqrt(np.abs(change)),
+            fresh * np.sqrt(np.abs(context.last_error)),
+            fresh * (context.latest <= 0),
+            context.no_power,
+            context.no_weather,
+            context.inputs,
+            context.features,
+        ]
+    )
