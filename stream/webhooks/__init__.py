@@ -1,0 +1,1 @@
+"""Alerts delivered to subscribers over HTTP."""
