@@ -46,14 +46,18 @@ class Settings(BaseModel):
 
 
 class RampSettings(Settings):
-    """Sizes are shares of capacity."""
+    """Sizes are shares of capacity. docs/ramps.md explains each setting."""
 
     threshold: Share = 0.15
     longest: Duration | None = None
     door: Share = 0.025
     window: Duration = 6 * HOUR
-    risk_thresholds: tuple[Share, ...] = (0.15, 0.3, 0.5)
-    risk_durations: tuple[Duration, ...] = (HOUR, 3 * HOUR)
+    tolerance: Duration = 2 * HOUR
+    risk_thresholds: Annotated[tuple[Share, ...], Field(min_length=1, max_length=10)] = (0.15, 0.3, 0.5)
+    risk_durations: Annotated[tuple[Duration, ...], Field(min_length=1, max_length=10)] = (HOUR, 3 * HOUR)
+    alert_probability: Share = 0.4
+    margins: Literal["quantiles", "ggmm"] = "quantiles"
+    covariance: Literal["full", "exponential"] = "full"
 
 
 class SiteSettings(Settings):

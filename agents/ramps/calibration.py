@@ -1,0 +1,51 @@
+"""Turns a share of scenarios into a probability, by logistic regression on what else was known."""
+
+import numpy as np
+from scipy.special import expit
+
+from agents.arrays import Flags, Floats
+
+PULL = 30.0
+"""Ridge penalty on standardised inputs, per hourly case. With little history the raw share prevails."""
+MARGIN = 0.004
+"""Keeps the log-odds finite, and alike for few scenarios and for many."""
+
+
+def log_odds(share: Floats) -> Floats:
+    return np.log((share + MARGIN) / (1 - share + MARGIN))
+
+
+def calibrated(weights: Floats, share: Floats, inputs: Floats) -> Floats:
+    """`weights` and `inputs` are [..., input]. Zero weights leave the share as it is, but for the margin."""
+    probability: Floats = expit(log_odds(share) + (weights * inputs).sum(axis=-1))
+    return probability
+
+
+def fit_weights(share: Floats, inputs: Floats, happened: Flags, cases_per_hour: float) -> Floats:
+    """Newton's method on the penalised likelihood. The first of `inputs` [case, input] must be 1."""
+    if not len(share):
+        return np.zeros(inputs.shape[1])
+    centre, spread = inputs.mean(axis=0), np.maximum(inputs.std(axis=0), 0.02)
+    centre[0], spread[0] = 0, 1
+    standard, offset = (inputs - centre) / spread, log_odds(share)
+    penalty = np.full(len(centre), PULL * cases_per_hour)
+    penalty[0] /= 10
+
+    def loss(weights: Floats) -> float:
+        odds = offset + standard @ weights
+        return float((np.logaddexp(0, odds) - happened * odds).sum() + penalty @ weights**2 / 2)
+
+    weights = np.zeros(len(centre))
+    for _ in range(25):
+        probability = expit(offset + standard @ weights)
+        gradient = standard.T @ (probability - happened) + penalty * weights
+        curvature = (standard.T * (probability * (1 - probability))) @ standard + np.diag(penalty)
+        move, before = np.linalg.solve(curvature, gradient), loss(weights)
+        while loss(weights - move) > before and np.abs(move).max() > 1e-6:
+            move /= 2
+        weights -= move
+        if np.abs(move).max() < 1e-3:
+            break
+    weights /= spread
+    weights[0] -= weights @ centre
+    return weights

@@ -1,0 +1,123 @@
+"""Groups the ramps of all scenarios into events (ramp paper IV-F)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from agents.arrays import Floats, Ints, compiled
+from agents.clock import HOUR
+from agents.ramps.calibration import log_odds
+from agents.ramps.opsda import Ramps, find_ramps, ramp_rule
+from agents.ramps.situation import Situation, daily_cycle, recent_behaviour, tolerance_steps, window_steps
+from agents.settings import SiteSettings
+from agents.stored import stored
+
+LEAST_SHARE = 0.1
+"""Of the scenarios, for a group of ramps to be an event."""
+MOST_EVENTS = 4
+"""In each direction."""
+EVENT_INPUTS = 14
+_QUANTILES = np.array([0.1, 0.5, 0.9])
+
+
+@stored("ramp_event")
+@dataclass(frozen=True)
+class Event:
+    """`sign` is 1 for up and -1 for down. Each tuple holds the 10%, 50% and 90% quantiles.
+
+    Times and durations are in seconds; magnitude and rate (per hour) are shares of the capacity in service.
+    """
+
+    sign: int
+    probability: float
+    timing_probability: float
+    start: tuple[int, ...]
+    duration: tuple[int, ...]
+    magnitude: tuple[float, ...]
+    rate: tuple[float, ...]
+
+    @property
+    def end(self) -> int:
+        return self.start[1] + self.duration[1]
+
+
+def find_events(settings: SiteSettings, time: int, paths: Floats) -> list[Event]:
+    """The events that start in the window, in order of start. Probabilities are raw shares of scenarios."""
+    step, scenarios = settings.step, paths.shape[1]
+    ramps = find_ramps(paths, ramp_rule(settings.ramps, step))
+    groups = np.full(len(ramps.start), -1)
+    count = _group(ramps, len(paths), max(1.0, LEAST_SHARE * scenarios), groups)
+    length, size = ramps.end - ramps.start, np.abs(ramps.change)
+    features = np.array([ramps.start, length, size, size / length * (HOUR / step)])
+    events = []
+    for group in range(count):
+        members = np.flatnonzero(groups == group)
+        ordered = np.sort(features.take(members, axis=1))
+        start, duration, magnitude, rate = ordered[:, (_QUANTILES * len(members)).astype(int)].tolist()
+        if start[1] < window_steps(settings):
+            on_time = np.count_nonzero(np.abs(ordered[0] - start[1]) <= tolerance_steps(settings))
+            event = Event(
+                sign=1 if ramps.change[members[0]] > 0 else -1,
+                probability=len(members) / scenarios,
+                timing_probability=int(on_time) / scenarios,
+                start=tuple(time + int(steps) * step for steps in start),
+                duration=tuple(int(steps) * step for steps in duration),
+                magnitude=tuple(magnitude),
+                rate=tuple(rate),
+            )
+            events.append(event)
+    return sorted(events, key=lambda event: event.start[1])
+
+
+def event_inputs(event: Event, situation: Situation, step: int) -> list[float]:
+    """What calibrates an event's probabilities."""
+    first, last = (event.start[1] - situation.time) // step, (event.end - situation.time) // step
+    point = situation.point
+    return [
+        1.0,
+        float(log_odds(np.array(event.probability))),
+        event.timing_probability / event.probability,
+        event.magnitude[1],
+        event.duration[1] / HOUR,
+        first * step / HOUR,
+        point[first],
+        point[min(last, len(point) - 1)] - point[first],
+        *recent_behaviour(situation.recent, step),
+        *daily_cycle(event.start[1]),
+    ]
+
+
+@compiled
+def _group(ramps: Ramps, steps: int, least: float, groups: Ints) -> int:
+    """Number the groups of ramps, and return how many there are.
+
+    The step through which most ungrouped ramps pass is the core of an event. Each scenario gives the
+    event its ramp nearest to the core, if that is at most one step away.
+    """
+    count = 0
+    for sign in (1.0, -1.0):
+        for _ in range(MOST_EVENTS):
+            passing = np.zeros(steps, np.int64)
+            for k in range(len(groups)):
+                if groups[k] < 0 and sign * ramps.change[k] > 0:
+                    passing[ramps.start[k]] += 1
+                    passing[ramps.end[k]] -= 1
+            core = 0
+            for step in range(1, steps):
+                passing[step] += passing[step - 1]
+                if passing[step] > passing[core]:
+                    core = step
+            if passing[core] < least:
+                break
+            previous = -1
+            for k in range(len(groups)):
+                if groups[k] >= 0 or sign * ramps.change[k] < 0:
+                    continue
+                if ramps.start[k] <= core + 1 and ramps.end[k] >= core:
+                    if previous >= 0 and ramps.series[previous] == ramps.series[k]:
+                        if ramps.start[k] > core:
+                            continue
+                        groups[previous] = -1
+                    groups[k], previous = count, k
+            count += 1
+    return count
