@@ -1,0 +1,91 @@
+"""How well events' 80% intervals hold the start, duration, magnitude and rate of real ramps (eq. 34-36)."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from agents.arrays import Floats, Ints
+from agents.clock import DAY, HOUR
+from agents.intake.history import History
+from agents.ramps.opsda import find_ramps, ramp_rule
+from agents.ramps.situation import reach
+from agents.settings import SiteSettings
+
+NOMINAL = 0.8
+FEATURES = ("start", "duration", "magnitude", "rate")
+WIND_CLASSES = {"light": 0.02, "gentle": 0.35, "strong": 0.9, "gale": np.inf}
+"""The paper's classes end at 3, 8 and 14 m/s. These are the shares of capacity that a farm gives there."""
+TIMES_OF_DAY = ("00-06", "06-12", "12-18", "18-24")
+SLACK = 1e-3
+"""Published numbers are rounded."""
+
+
+def seconds(times: "pd.Series[Any]") -> Ints:
+    return pd.DatetimeIndex(times).to_numpy("datetime64[s]").astype(np.int64)
+
+
+def compare_events(settings: SiteSettings, history: History, events: pd.DataFrame) -> pd.DataFrame:
+    """Each event beside the measured ramp, if any, that it overlaps most. Times in hours, sizes per unit.
+
+    The measured series is read as a scenario is: from the issue time to the end of the reach.
+    """
+    issued, hours = seconds(events["issue_time"]), settings.step / HOUR
+    table = pd.DataFrame({"probability": events["probability"].to_numpy(float)})
+    for side, quantile in (("low", "q10"), ("median", "q50"), ("high", "q90")):
+        table[f"start_{side}"] = (seconds(events[f"start_{quantile}"]) - issued) / HOUR
+        table[f"duration_{side}"] = events[f"duration_h_{quantile}"].to_numpy(float)
+        for feature in ("magnitude", "rate"):
+            table[f"{feature}_{side}"] = events[f"{feature}_{quantile}"].to_numpy(float) / settings.scale
+
+    measured = history.outcomes(issued - settings.step, reach(settings) + 1)
+    ramps = find_ramps(measured.T, ramp_rule(settings.ramps, settings.step))
+    start = np.rint(table["start_median"].to_numpy() / hours)[ramps.series]
+    end = start + np.rint(table["duration_median"].to_numpy() / hours)[ramps.series]
+    real = pd.DataFrame(
+        {
+            "overlap": np.minimum(end, ramps.end) - np.maximum(start, ramps.start),
+            "start": ramps.start * hours,
+            "duration": (ramps.end - ramps.start) * hours,
+            "magnitude": np.abs(ramps.change),
+        },
+        index=ramps.series,
+    )
+    same_direction = (events["direction"].to_numpy() == "up")[ramps.series] == (ramps.change > 0)
+    real = real[same_direction & (real["overlap"] > 0)].sort_values("overlap", ascending=False, kind="stable")
+    table = table.join(real[~real.index.duplicated()])
+    table = table.assign(
+        came=table["start"].notna(),
+        rate=table["magnitude"] / table["duration"],
+        wind=np.searchsorted(list(WIND_CLASSES.values()), measured[:, 0]),
+        time_of_day=seconds(events["start_q50"]) % DAY * len(TIMES_OF_DAY) // DAY,
+    )
+    return table[np.isfinite(measured).all(axis=1)]
+
+
+def score_features(came: pd.DataFrame) -> dict[str, Any]:
+    """Over the events whose ramp came: by power at the issue time, and by the UTC hour of the start."""
+    return {
+        "all": _score(came),
+        "by_wind": {name: _score(came[came["wind"] == k]) for k, name in enumerate(WIND_CLASSES)},
+        "by_time_of_day": {
+            name: _score(came[came["time_of_day"] == k]) for k, name in enumerate(TIMES_OF_DAY)
+        },
+    }
+
+
+def score_interval(low: Floats, high: Floats, real: Floats) -> dict[str, float | None]:
+    """PICP, ACE, mean width, and the interval score: the width plus 2 / alpha times any miss."""
+    if not len(real):
+        return dict.fromkeys(("picp", "ace", "width", "interval_score"))
+    miss = np.maximum(low - real, 0) + np.maximum(real - high, 0)
+    picp, width = float((miss <= SLACK).mean()), float((high - low).mean())
+    score = width + 2 / (1 - NOMINAL) * float(miss.mean())
+    return {"picp": picp, "ace": picp - NOMINAL, "width": width, "interval_score": score}
+
+
+def _score(rows: pd.DataFrame) -> dict[str, Any]:
+    return {"cases": len(rows)} | {
+        feature: score_interval(*rows[[f"{feature}_low", f"{feature}_high", feature]].to_numpy().T)
+        for feature in FEATURES
+    }
