@@ -1,0 +1,1 @@
+"""The embedded broker and Valkey, for use without Kafka and Redis servers."""
