@@ -1,0 +1,60 @@
+"""A short account of each site, kept beside its state so that readers need not load that."""
+
+import json
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from redis.asyncio import Redis
+
+from agents.messages.forecast import Mode
+from agents.scoring.live import RollingScore
+
+
+@dataclass(frozen=True)
+class SiteStatus:
+    """`clock` is the end of the last closed step, and `scores` is keyed by hours of lead.
+
+    A site is `live` once its feed has been up to date; from then on its steps close at their deadlines.
+    `problem` says why the site is stopped, if it is.
+    """
+
+    name: str
+    unit: str = "pu"
+    capacity: float = 1.0
+    step_s: int = 0
+    clock: int | None = None
+    last_reading: int | None = None
+    last_weather: int | None = None
+    mode: Mode | None = None
+    model_version: str | None = None
+    live: bool = False
+    counts: dict[str, int] = field(default_factory=dict)
+    scores: dict[int, RollingScore] = field(default_factory=dict)
+    problem: str | None = None
+
+    def to_json(self) -> str:
+        return json.dumps(self, default=vars, separators=(",", ":"))
+
+
+def status_key(prefix: str) -> str:
+    return f"{prefix}status"
+
+
+def stopped_key(prefix: str) -> str:
+    return f"{prefix}stopped"
+
+
+async def read_statuses(redis: Redis, prefix: str) -> list[SiteStatus]:
+    """Of every site that a worker has taken up, by name, in one round trip."""
+    pipeline: Any = redis.pipeline(transaction=False)
+    statuses, stopped = await pipeline.hgetall(status_key(prefix)).hgetall(stopped_key(prefix)).execute()
+    problems = {key.decode().partition(":")[2]: problem.decode() for key, problem in stopped.items()}
+    texts = {name.decode(): text for name, text in statuses.items()}
+    return [_status(name, texts.get(name), problems.get(name)) for name in sorted({*texts, *problems})]
+
+
+def _status(name: str, text: bytes | None, problem: str | None) -> SiteStatus:
+    given = json.loads(text) if text else {}
+    known = {one.name: given[one.name] for one in fields(SiteStatus) if one.name in given}
+    scores = {int(hours): RollingScore(**score) for hours, score in given.get("scores", {}).items()}
+    return SiteStatus(**known | {"name": name, "scores": scores, "problem": problem})

@@ -1,0 +1,30 @@
+"""Health means progress: each part of a worker must show some within the stall timeout."""
+
+import time
+from dataclasses import dataclass, field
+
+_QUIET_BUT_READY_S = 15
+
+
+@dataclass
+class Health:
+    """`live` and `ready` return what is wrong, or None. They may be called from any thread."""
+
+    stall_timeout: float
+    unready: str | None = "starting"
+    _progress: dict[str, float] = field(default_factory=dict)
+
+    def progressed(self, part: str) -> None:
+        """From its first call on, the part is watched."""
+        self._progress[part] = time.monotonic()
+
+    def live(self) -> str | None:
+        return self._quiet_for(self.stall_timeout)
+
+    def ready(self) -> str | None:
+        return self.unready or self._quiet_for(min(self.stall_timeout, _QUIET_BUT_READY_S))
+
+    def _quiet_for(self, seconds: float) -> str | None:
+        now = time.monotonic()
+        quiet = [part for part, time_s in self._progress.copy().items() if now - time_s > seconds]
+        return f"no progress for {seconds:g} s: {', '.join(quiet)}" if quiet else None
