@@ -10,9 +10,11 @@
 The topics are the full record.
 """
 
+import asyncio
 import hashlib
 import json
 import math
+import time
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
@@ -85,6 +87,14 @@ class Strength(NamedTuple):
         return cls(alert.ramp.probability, round(abs(alert.ramp.magnitude.q50) / alert.capacity, 9))
 
 
+class Headline(NamedTuple):
+    """Of a site's newest forecast. `written_at` is by the wall clock."""
+
+    issue_time: int
+    measured: float | None
+    written_at: float
+
+
 class Position(NamedTuple):
     """A place in the alert log. The era is the time the log began, so it changes if Redis is emptied."""
 
@@ -153,12 +163,12 @@ class Archive:
             start=0,
             num=limit,
         )
-        return [unpack(kind, entry[_DIGEST_BYTES:]) for entry in reversed(entries)]
+        return await asyncio.to_thread(lambda: [unpack(kind, one[_DIGEST_BYTES:]) for one in entries[::-1]])
 
-    async def headlines(self) -> dict[str, dict[str, Any]]:
-        """By site: issue_time, measured, unit and capacity of its newest forecast."""
+    async def headlines(self) -> dict[str, Headline]:
+        """By site."""
         found = await self._redis.hgetall(self._prefix + "headlines")
-        return {site.decode(): json.loads(headline) for site, headline in found.items()}
+        return {site.decode(): Headline(*json.loads(headline)) for site, headline in found.items()}
 
     async def open_alerts(self) -> list[Alert]:
         """The latest message of each alert that has not ended."""
@@ -188,11 +198,8 @@ def _index_arguments(message: Output) -> list[str]:
         return [message.alert_id, json.dumps(Strength.of(message)), open_message]
     if isinstance(message, Forecast):
         measured = message.recent[-1] if len(message.recent) else math.nan
-        headline = {
-            "issue_time": to_seconds(message.issue_time),
-            "measured": None if math.isnan(measured) else measured,
-            "unit": message.unit,
-            "capacity": message.capacity,
-        }
+        headline = Headline(
+            to_seconds(message.issue_time), None if math.isnan(measured) else measured, time.time()
+        )
         return [message.site, json.dumps(headline)]
     return []

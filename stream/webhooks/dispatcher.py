@@ -69,9 +69,6 @@ class Dispatcher:
 
     async def run(self) -> None:
         """Delivers until it is cancelled. Each subscriber has a task and connections of its own."""
-        # httpx logs each URL, and a URL may hold a key.
-        for library in ("httpx", "httpcore"):
-            logging.getLogger(library).setLevel(logging.WARNING)
         async with asyncio.TaskGroup() as tasks:
             for subscription in self._subscriptions:
                 tasks.create_task(self._serve(subscription))
