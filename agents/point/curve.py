@@ -1,0 +1,179 @@
+"""The first stage: the power to expect in each hour from the weather alone."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from agents.arrays import Floats, Ints
+from agents.clock import DAY, HOUR
+from agents.intake.history import History
+from agents.intake.weather_book import AGE, SPEED, Run, U, level_names
+from agents.point.folds import Folds
+from agents.point.network import fit_network
+from agents.point.pool import Pool, Recipes, cross_fit
+from agents.point.trees import fit_boosting
+from agents.point.wind import MAIN_SPEED, MARGIN, PAST, REVISION, RUN_AGE, Views, describe, look
+from agents.stored import stored
+
+EXPECTED, SPREAD = REVISION + 1, REVISION + 2
+"""Channels of a track, after the first columns of `describe`: the blend, and its members' disagreement."""
+
+RECIPES: Recipes = {
+    "gbm": partial(fit_boosting, trees=100, depth=5, rate=0.07, leaf_rows=40, feature_share=0.25),
+    "ann": partial(fit_network, layers=(48,), decay=100, epochs=20),
+}
+
+_FEWEST_HOURS = 72
+_MOST_LEVELS = 24
+_MOST_ROWS = 20_000
+_VIEWS_FOR_DOUBT = 24
+_GRACE_H = 24
+"""A run may be this much older than any seen in training before it is dropped."""
+
+
+@stored("weather_habits")
+@dataclass(frozen=True)
+class Habits:
+    """What the weather feed delivered in training, and what it costs to go without.
+
+    `reach_h[level]` is how far ahead the level nearly always reached, and `age_h` how old the newest run
+    nearly always was at most. The doubts are how far the curve moves without a level, or without any
+    direction, as a share of its usual error.
+    """
+
+    reach_h: Floats
+    age_h: float
+    has_direction: tuple[bool, ...]
+    level_doubt: Floats
+    direction_doubt: float
+
+
+@stored("curve")
+@dataclass(frozen=True)
+class Curve:
+    """`levels` are the weather's sources and heights, the one that best follows the power first."""
+
+    levels: tuple[str, ...]
+    mean_speeds: Floats
+    oldest_h: float
+    pool: Pool
+    habits: Habits
+
+    def levels_among(self, runs: Sequence[Run]) -> tuple[str, ...]:
+        """Those of training, whatever has come since."""
+        return self.levels
+
+    def track(self, views: Views) -> Floats:
+        """[view, hour, channel], NaN where there is no weather."""
+        features = _features(views, self.mean_speeds, self.oldest_h)
+        known = np.isfinite(features[..., MAIN_SPEED])
+        return _track(features, self.pool.predict(features[known]), self.pool.weights)
+
+
+def no_track(views: Views) -> Floats:
+    """The track of a site that has no weather."""
+    return np.full((*views.times.shape, SPREAD + 1), np.nan, np.float32)
+
+
+def fit_curve(
+    history: History, issue_times: Ints, horizon: int, folds: Folds
+) -> tuple[Curve | None, Views, Floats]:
+    """The curve, if there is enough weather for one, and the views of `issue_times` with their track.
+
+    That track comes from models that did not see the hour in question.
+    """
+    names = level_names(history.runs)
+    views = look(history.runs, names, issue_times, history.step, horizon)
+    times = views.times
+    measured = history.outcomes(times.ravel() - history.step, 1).reshape(times.shape)
+    measured[:, :PAST] = np.nan
+    order = _useful_levels(views, measured)
+    if not order:
+        return None, views, no_track(views)
+    levels = tuple(names[level] for level in order)
+    views = replace(views, levels=levels, wind=np.ascontiguousarray(views.wind[:, order]))
+    mean_speeds = np.nanmean(views.wind[:, :, SPEED], axis=(0, 2)).astype(np.float64)
+    oldest = float(np.nanmax(views.wind[:, :, AGE])) + _GRACE_H
+    features = _features(views, mean_speeds, oldest)
+    known = np.isfinite(features[..., MAIN_SPEED])
+    inputs, target, times = features[known], measured[known], times[known]
+    rows = _distinct_rows(times, inputs[:, RUN_AGE], target)
+    fold = folds.of(times)
+    if len(np.unique(fold[rows])) < 2:
+        return None, views, no_track(views)
+    fit = cross_fit(RECIPES, inputs[rows], target[rows], fold[rows])
+    track = _track(features, fit.predict(inputs, fold), fit.pool.weights)
+    error = float(np.sqrt(np.nanmean((track[..., EXPECTED] - measured) ** 2)))
+    curve = Curve(levels, mean_speeds, oldest, fit.pool, _habits(views, issue_times))
+    return _with_doubts(curve, views, max(error, 1e-3)), views, track
+
+
+def _features(views: Views, mean_speeds: Floats, oldest_h: float) -> Floats:
+    angle = (2 * np.pi / DAY * (views.times % DAY)).astype(np.float32)[..., None]
+    return np.concatenate((describe(views.wind, mean_speeds, oldest_h), np.sin(angle), np.cos(angle)), axis=2)
+
+
+def _track(features: Floats, forecasts: Floats, weights: Floats) -> Floats:
+    known = np.isfinite(features[..., MAIN_SPEED])
+    track = features[..., : SPREAD + 1].copy()
+    track[~known] = np.nan
+    track[known, EXPECTED] = (forecasts @ weights).clip(0, 1)
+    track[known, SPREAD] = forecasts.std(axis=1)
+    return track
+
+
+def _useful_levels(views: Views, measured: Floats) -> list[int]:
+    """The levels with enough history, by how well their speed follows the power and how often they came."""
+    merit, times = {}, views.times
+    for level in range(views.wind.shape[1]):
+        speed = views.wind[:, level, SPEED, MARGIN:-MARGIN]
+        both = np.isfinite(speed + measured)
+        hours = len(np.unique(times[both]))
+        if hours >= _FEWEST_HOURS and np.ptp(speed[both]) > 0 and np.ptp(measured[both]) > 0:
+            merit[level] = np.corrcoef(speed[both], measured[both])[0, 1] * hours
+    return sorted(merit, key=lambda level: -merit[level])[:_MOST_LEVELS]
+
+
+def _distinct_rows(times: Ints, ages: Floats, target: Floats) -> Ints:
+    """One row for each measured hour and run, from the last view that has it."""
+    rows = np.flatnonzero(np.isfinite(target))[::-1]
+    _, first = np.unique(times[rows] * 10_000 + ages[rows].astype(np.int64), return_index=True)
+    return np.sort(np.random.default_rng(0).permutation(rows[first])[:_MOST_ROWS])
+
+
+def _habits(views: Views, issue_times: Ints) -> Habits:
+    now = MARGIN + (issue_times - views.start[views.of_issue]) // HOUR
+    known = np.isfinite(views.wind[:, :, SPEED])
+    last_known = (known * np.arange(known.shape[2])).max(axis=2)
+    reach = last_known[views.of_issue] - now[:, None]
+    ages = np.fmin.reduce(views.wind[views.of_issue, :, AGE, now + 1], axis=1)
+    return Habits(
+        reach_h=np.array(
+            [np.quantile(hours[hours > 0], 0.02) if hours.max() > 0 else 0 for hours in reach.T]
+        ),
+        age_h=float(np.quantile(np.nan_to_num(ages), 0.98)),
+        has_direction=tuple(np.isfinite(views.wind[:, :, U]).any(axis=(0, 2)).tolist()),
+        level_doubt=np.zeros(known.shape[1]),
+        direction_doubt=0.0,
+    )
+
+
+def _with_doubts(curve: Curve, views: Views, error: float) -> Curve:
+    """Hide each level in turn, and then all directions, and see how far the curve moves."""
+    every = max(1, len(views.start) // _VIEWS_FOR_DOUBT)
+    sample = replace(views, start=views.start[::every], wind=views.wind[::every].copy())
+    usual = curve.track(sample)[..., EXPECTED]
+
+    def doubt(level: int | slice, channel: int | slice) -> float:
+        wind = sample.wind.copy()
+        wind[:, level, channel] = np.nan
+        shift = curve.track(replace(sample, wind=wind))[..., EXPECTED] - usual
+        shift = shift[np.isfinite(shift)]
+        return float(np.sqrt(np.mean(shift**2))) / error if len(shift) else 0.0
+
+    levels = np.array([doubt(level, slice(None)) for level in range(len(curve.levels))])
+    return replace(
+        curve, habits=replace(curve.habits, level_doubt=levels, direction_doubt=doubt(slice(None), U))
+    )

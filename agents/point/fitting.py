@@ -1,0 +1,112 @@
+"""Fits the point forecast, and makes out-of-sample forecasts for the later links of the chain to learn from."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from agents.arrays import Flags, Floats, Ints
+from agents.clock import DAY, HOUR
+from agents.errors import GustlineError
+from agents.intake.history import History
+from agents.methods import Method
+from agents.point.curve import fit_curve
+from agents.point.features import Rows, Situation, rows_of
+from agents.point.folds import Folds
+from agents.point.model import PointModel, situation_of
+from agents.point.pool import POOLS, CrossFit, cross_fit
+from agents.point.wind import view_numbers
+from agents.quantiles.context import Context
+from agents.settings import SiteSettings
+
+LEAST_HISTORY = 7 * DAY
+"""Of usable readings."""
+
+_MOST_VIEWS = 1600
+_MOST_ROWS = 45_000
+_LEADS_PER_ISSUE = 8
+_HIDDEN_SHARES = (0.05, 0.05, 0.02)
+"""Extra rows without readings, without weather, and without both."""
+
+
+@dataclass(frozen=True)
+class Backcaster:
+    """Forecasts from the training period, each by models that did not see the step it is for."""
+
+    model: PointModel
+    situation: Situation
+    folds: Folds
+    fit: CrossFit | None
+
+    def context(self, rows: Rows) -> Context:
+        departures = self.fit.predict(rows.features, self.folds.of(rows.valid_time)) if self.fit else None
+        forecasts = self.model.forecasts(rows, departures)
+        return rows.context(forecasts[:, self.model.first], forecasts.std(axis=1))
+
+
+def fit_point(settings: SiteSettings, method: Method, history: History) -> tuple[Backcaster, Rows, Floats]:
+    """The fitted model, the rows that it was fitted to in time order, and what was measured for them."""
+    teaches = history.teaches & np.isfinite(history.power)
+    _require_enough(int(teaches.sum()) * history.step)
+    folds = Folds.over(history.times[teaches], history.step)
+    issue_times = _issue_times(history, teaches)
+    curve, views, track = fit_curve(history, issue_times, settings.horizon, folds)
+    if curve is None and settings.weather_only:
+        raise GustlineError("a weather-only forecast needs at least 3 days of weather beside the readings")
+    mean_power = float(history.power[teaches].mean())
+    situation = situation_of(settings, history, issue_times, views, track, mean_power)
+    rows, measured = _training_rows(settings, history, situation, has_weather=curve is not None)
+    if method.choice == "persistence":
+        return (
+            Backcaster(PointModel(method.choice, mean_power, curve), situation, folds, None),
+            rows,
+            measured,
+        )
+    departure = measured - rows.baseline
+    fit = cross_fit(POOLS[method.pool], rows.features, departure, folds.of(rows.valid_time))
+    model = PointModel(method.choice, mean_power, curve, fit.pool, fit.best)
+    return Backcaster(model, situation, folds, fit), rows, measured
+
+
+def _require_enough(seconds: int) -> None:
+    if seconds < LEAST_HISTORY:
+        raise GustlineError(
+            f"training needs at least {LEAST_HISTORY // DAY} days of usable readings, "
+            f"and there are {seconds * 10 // DAY / 10:g}"
+        )
+
+
+def _issue_times(history: History, teaches: Flags) -> Ints:
+    """Whole hours that have a measurement in the hour after them, thinned if the weather has many views."""
+    times = np.unique((history.times[teaches] - 1) // HOUR * HOUR)
+    times = times[times >= history.start]
+    views = view_numbers(history.runs, times)
+    kept = np.random.default_rng(0).permutation(views[-1] + 1)[:_MOST_VIEWS]
+    return times[np.isin(views, kept)]
+
+
+def _training_rows(
+    settings: SiteSettings, history: History, situation: Situation, has_weather: bool
+) -> tuple[Rows, Floats]:
+    """A few leads of each issue, short ones more often as they differ most, and copies with inputs hidden."""
+    random = np.random.default_rng(0)
+    count = len(situation.issue_times)
+    issues = random.integers(count, size=min(count * _LEADS_PER_ISSUE, _MOST_ROWS))
+    odds = np.arange(1, settings.leads + 1) ** (0.0 if settings.weather_only else -0.6)
+    leads = 1 + random.choice(settings.leads, len(issues), p=odds / odds.sum())
+    valid_times = situation.issue_times[issues] + leads * settings.step
+    measured = history.outcomes(valid_times - settings.step, 1)[:, 0]
+    # Without readings, the rows of one valid time are nearly or wholly alike.
+    identity = valid_times if settings.weather_only else issues * settings.leads + leads
+    plain = np.unique(identity, return_index=True)[1]
+    plain = plain[np.isfinite(measured[plain])]
+    picks, hidden = [plain], [np.zeros((len(plain), 2), np.bool_)]
+    for share, (power, weather) in zip(
+        _HIDDEN_SHARES, ((True, False), (False, True), (True, True)), strict=True
+    ):
+        if not (power and settings.weather_only) and (has_weather or not weather):
+            picks.append(random.choice(plain, round(share * len(plain)), replace=False))
+            hidden.append(np.tile((power, weather), (len(picks[-1]), 1)))
+    picked = np.concatenate(picks)
+    order = np.argsort(issues[picked], kind="stable")
+    picked = picked[order]
+    return rows_of(situation, issues[picked], leads[picked], np.concatenate(hidden)[order]), measured[picked]

@@ -1,0 +1,109 @@
+"""Q-learning model selection (the MDE paper, eq. 1-3).
+
+Each lead has an agent. Its state is the model in use, its action is the model to use next, and its reward
+is the number of places in the ranking that the move gains. Every model forecasts every hour, so the reward
+of every move is known: the whole table is updated at once, and nothing needs exploring.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from agents.arrays import Floats, Ints, compiled
+from agents.clock import HOUR
+from agents.stored import stored
+
+LEARNING_RATE = 0.1
+DISCOUNT = 0.8
+WINDOW = 96
+"""Models are ranked by their absolute error, which fades to 1/e over this many hourly forecasts."""
+
+MOST_AGENTS = 24
+"""With more leads than this, neighbouring leads share an agent."""
+
+_WARM_UP = 24
+"""Rewards that an agent must have had before it may leave its first model."""
+
+
+@stored("selector")
+@dataclass(frozen=True)
+class Selector:
+    """`table` is [agent, state, action] and `errors` [agent, model].
+
+    `pending` holds the forecasts that are still to be judged, [agent, model], by issue time.
+    """
+
+    names: tuple[str, ...]
+    leads: int
+    step: int
+    table: Floats
+    errors: Floats
+    rewards: Ints
+    state: Ints
+    pending: dict[int, Floats]
+
+    @property
+    def choices(self) -> Ints:
+        """The model in use at each lead."""
+        return self.state[np.arange(self.leads) * len(self.state) // self.leads]
+
+    @property
+    def judged_leads(self) -> Ints:
+        """Each agent is judged by the last of its leads, in steps."""
+        agents = len(self.state)
+        return (np.arange(1, agents + 1) * self.leads + agents - 1) // agents
+
+
+def new_selector(names: tuple[str, ...], leads: int, step: int, first: int) -> Selector:
+    """Every agent starts on the model at index `first`."""
+    agents, models = min(leads, MOST_AGENTS), len(names)
+    table, errors = np.zeros((agents, models, models), np.float32), np.zeros((agents, models), np.float32)
+    return Selector(names, leads, step, table, errors, np.zeros(agents, np.int64), np.full(agents, first), {})
+
+
+def remember(selector: Selector, issue_time: int, forecasts: Floats) -> Selector:
+    """Keep an issue's forecasts, [lead, model], until they can be judged. At most one an hour is kept."""
+    if issue_time % HOUR:
+        return selector
+    horizon = selector.leads * selector.step
+    pending = {time: kept for time, kept in selector.pending.items() if time + horizon > issue_time}
+    pending[issue_time] = forecasts[selector.judged_leads - 1].astype(np.float32)
+    return replace(selector, pending=pending)
+
+
+def reward(selector: Selector, time: int, measured: float, handicap: Floats) -> Selector:
+    """Judge the forecasts that were made for `time`, and let their agents move. NaN teaches nothing.
+
+    Each model's error is multiplied by its `handicap` before the ranking.
+    """
+    issue_times = (time - selector.judged_leads * selector.step).tolist()
+    due = [agent for agent, issue_time in enumerate(issue_times) if issue_time in selector.pending]
+    if not due or np.isnan(measured):
+        return selector
+    misses = np.abs(np.array([selector.pending[issue_times[agent]][agent] for agent in due]) - measured)
+    table, errors = selector.table.copy(), selector.errors.copy()
+    rewards, state = selector.rewards.copy(), selector.state.copy()
+    _learn(table, errors, rewards, state, np.array(due), misses * handicap)
+    return replace(selector, table=table, errors=errors, rewards=rewards, state=state)
+
+
+@compiled
+def _learn(table: Floats, errors: Floats, rewards: Ints, state: Ints, due: Ints, misses: Floats) -> None:
+    models = errors.shape[1]
+    rank, value = np.empty(models), np.empty(models)
+    for row, agent in enumerate(due):
+        q, error = table[agent], errors[agent]
+        for model in range(models):
+            error[model] += (misses[row, model] - error[model]) / WINDOW
+        for model in range(models):
+            rank[model], value[model] = 0, q[model].max()
+            for other in range(models):
+                rank[model] += error[other] < error[model]
+        for model in range(models):
+            for move in range(models):
+                gain = rank[model] - rank[move]
+                q[model, move] += LEARNING_RATE * (gain + DISCOUNT * value[move] - q[model, move])
+        rewards[agent] += 1
+        best = q[state[agent]].argmax()
+        if rewards[agent] >= _WARM_UP and q[state[agent], best] > q[state[agent], state[agent]]:
+            state[agent] = best
