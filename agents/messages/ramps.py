@@ -7,6 +7,7 @@ from pydantic import Field
 from agents.messages.base import Matrix, Message, Part, Time
 
 Direction = Literal["up", "down"]
+Severity = Literal["minor", "major", "severe"]
 
 
 class Spread(Part):
@@ -69,9 +70,11 @@ class Alert(Message):
     alert_id: str = Field(description="Shared by all messages about one ramp")
     status: Literal["raised", "updated", "cancelled", "closed"]
     issue_time: Time
-    severity: Literal["minor", "major", "severe"]
+    severity: Severity = Field(description="Major from 30% of capacity, severe from 50%")
     text: str = Field(description="A sentence for an operator")
     unit: Literal["MW", "pu"]
     capacity: float
     ramp: RampEvent = Field(description="As last forecast")
-    measured: MeasuredRamp | None = Field(None, description="What happened, once closed")
+    measured: MeasuredRamp | None = Field(
+        None, description="What happened if closed, or has so far if under way"
+    )

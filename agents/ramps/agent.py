@@ -1,6 +1,6 @@
 """The ramp agent: from each forecast, a risk table, the likely ramps, and alerts."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -10,14 +10,13 @@ from agents.messages.base import message_id
 from agents.messages.forecast import Forecast
 from agents.messages.ramps import Alert, RampOutlook, Risk
 from agents.ramps.alerts import AlertBook, advance
-from agents.ramps.calibration import calibrated
 from agents.ramps.curtailment import weather_alone
-from agents.ramps.events import event_inputs, find_events
+from agents.ramps.events import calibrate_event, find_events
 from agents.ramps.model import RampModel, generic_ramp_model, meaning
 from agents.ramps.risk import risk_evidence, risk_grid, risk_table
 from agents.ramps.scenarios import SCENARIOS, draw_scenarios, normal_scores, seeded
 from agents.ramps.situation import Situation, reach
-from agents.ramps.wording import alert_message, event_message
+from agents.ramps.wording import alert_message, decimals, direction, event_message
 from agents.settings import SiteSettings
 from agents.stored import stored
 
@@ -27,10 +26,11 @@ SHOWN_SCENARIOS = 20
 @stored("ramp_state")
 @dataclass(frozen=True)
 class RampState:
-    """`clock` is the last issue time seen."""
+    """`clock` is the last issue time. `outages` has the share in service at recent steps that had less than all."""
 
     clock: int | None = None
     alerts: AlertBook = field(default_factory=AlertBook)
+    outages: dict[int, float] = field(default_factory=dict)
 
 
 def ramp_agent(
@@ -41,57 +41,76 @@ def ramp_agent(
         return state, []
     if model.made_for != meaning(settings):
         model = generic_ramp_model(settings)
-    leads, step, capacity = reach(settings), settings.step, forecast.capacity
-    recent, point = forecast.recent / capacity, forecast.point[:leads] / capacity
-    start = recent[-1] if len(recent) else np.nan
-    quantiles = model.errors.quantiles(point) if model.errors else forecast.quantiles[:leads] / capacity
-    paths = draw_scenarios(
-        start, quantiles, normal_scores(model.factor, SCENARIOS, seeded(settings.name, now))
-    )
-    shown = np.round(paths[:, :SHOWN_SCENARIOS].T * capacity, 3)
-    point = np.append(point[0] if np.isnan(start) else start, point)
-    available, limit = (
-        _per_unit(forecast.available, forecast, leads),
-        _per_unit(forecast.limit, forecast, leads),
-    )
-    if min(available.min(), limit.min()) < 1:
-        both = weather_alone(np.column_stack([point, paths]), available, limit, not np.isnan(start))
-        point, paths = both[:, 0], both[:, 1:]
-    situation = Situation(now, paths, point, recent)
 
-    grid = risk_grid(settings)
-    table = risk_table(model.risk_weights, *risk_evidence(situation, grid, step)).round(3).tolist()
-    risk = [
-        Risk(
-            direction=name,
-            threshold=threshold,
-            duration_h=duration * step / HOUR,
-            window_h=grid.window * step / HOUR,
-            probability=table[d][i][j],
-        )
-        for d, name in enumerate(("up", "down"))
-        for i, duration in enumerate(grid.durations.tolist())
-        for j, threshold in enumerate(grid.thresholds.tolist())
+    situation, scenarios = _situation(settings, model, state, forecast)
+    events = [
+        calibrate_event(model.event_weights, event, situation, settings.step)
+        for event in find_events(settings, now, situation.paths)
     ]
-    events = []
-    for event in find_events(settings, now, paths):
-        shares = np.array([event.probability, event.timing_probability / event.probability])
-        inputs = np.array(event_inputs(event, situation, step))
-        comes, on_time = calibrated(model.event_weights[int(event.sign < 0)], shares, inputs).tolist()
-        events.append(replace(event, probability=comes, timing_probability=comes * on_time))
-    in_service = float(available.mean())
     outlook = RampOutlook(
         site=settings.name,
         id=message_id(settings.name, "ramps", now),
         issue_time=forecast.issue_time,
-        step_s=step,
-        risk=risk,
-        events=[event_message(event, capacity * in_service) for event in events],
-        scenarios=shown,
+        step_s=settings.step,
+        risk=_risk(settings, model, situation),
+        events=[event_message(event, forecast.capacity) for event in events],
+        scenarios=(scenarios[:, :SHOWN_SCENARIOS].T * forecast.capacity).round(decimals(forecast.capacity)),
     )
-    book, turns = advance(settings, state.alerts, now, events, recent, in_service)
-    return RampState(now, book), [outlook, *(alert_message(settings, now, turn) for turn in turns)]
+    book, turns = advance(settings, state.alerts, now, events, situation.recent)
+
+    oldest = now - len(situation.recent) * settings.step
+    outages = {time: share for time, share in state.outages.items() if time > oldest}
+    if forecast.available is not None and forecast.available[0] < forecast.capacity:
+        outages[now + settings.step] = float(forecast.available[0] / forecast.capacity)
+    return RampState(now, book, outages), [outlook, *(alert_message(settings, now, turn) for turn in turns)]
 
 
-def _per_unit(values: Floats | None, forecast: Forecast, leads: int) -> Floats:
-    return np.ones(leads) if values is None else values[:leads] / forecast.capacity
+def _situation(
+    settings: SiteSettings, model: RampModel, state: RampState, forecast: Forecast
+) -> tuple[Situation, Floats]:
+    """What the weather alone does to power, and the scenarios of all that power does."""
+    now, leads, capacity = to_seconds(forecast.issue_time), reach(settings), forecast.capacity
+    recent = forecast.recent / capacity if len(forecast.recent) else np.array([np.nan])
+    in_service = state.outages.get(now, 1.0)
+    start = recent[-1] * in_service
+    if state.outages:
+        past = np.array([state.outages.get(now - k * settings.step, 1.0) for k in range(len(recent))][::-1])
+        recent = weather_alone((recent * past)[:, None], past, np.ones_like(past))[:, 0]
+
+    restricted = forecast.available is not None or forecast.limit is not None
+    point, quantiles = forecast.point[:leads] / capacity, forecast.quantiles[:leads] / capacity
+    # The error model has seen neither a fallback nor a ceiling; the published quantiles know of both.
+    if model.errors and forecast.mode == "normal" and not restricted:
+        quantiles = model.errors.quantiles(point)
+    scenarios = draw_scenarios(
+        start, quantiles, normal_scores(model.factor, SCENARIOS, seeded(settings.name, now))
+    )
+    point = np.append(point[0] if np.isnan(start) else start, point)
+    if not restricted and in_service == 1:
+        return Situation(now, scenarios, point, recent), scenarios
+
+    available, limit = np.ones((2, leads + 1))
+    if forecast.available is not None:
+        available[1:] = forecast.available[:leads] / capacity
+    if forecast.limit is not None:
+        limit[1:] = forecast.limit[:leads] / capacity
+    available[0] = available[1] if np.isnan(start) else in_service
+    point = weather_alone(point[:, None], available, limit)[:, 0]
+    return Situation(now, weather_alone(scenarios, available, limit), point, recent), scenarios
+
+
+def _risk(settings: SiteSettings, model: RampModel, situation: Situation) -> list[Risk]:
+    grid = risk_grid(settings)
+    table = risk_table(model.risk_weights, *risk_evidence(situation, grid, settings.step))
+    return [
+        Risk(
+            direction=direction(sign),
+            threshold=threshold,
+            duration_h=duration * settings.step / HOUR,
+            window_h=grid.window * settings.step / HOUR,
+            probability=probability,
+        )
+        for sign, by_duration in zip((1, -1), table.round(3).tolist(), strict=True)
+        for duration, by_threshold in zip(grid.durations.tolist(), by_duration, strict=True)
+        for threshold, probability in zip(grid.thresholds.tolist(), by_threshold, strict=True)
+    ]

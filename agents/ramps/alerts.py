@@ -8,30 +8,48 @@ import numpy as np
 from agents.arrays import Floats
 from agents.clock import HOUR
 from agents.ramps.events import Event
-from agents.ramps.opsda import LONGEST_BUMP, find_ramps, ramp_rule
+from agents.ramps.measured import Measured, measured_ramps
+from agents.ramps.opsda import DEEPEST_BUMP, LONGEST_BUMP
 from agents.settings import SiteSettings
 from agents.stored import stored
 
-KEEP = 0.5
-"""An alert stands while its chance is at least this share of what it took to raise it."""
+KEEP = 0.6
+"""An alert stands while the ramp's chance is at least this share of `alert_probability`."""
 PATIENCE = HOUR
 """How long the chance may stay lower before the alert is cancelled."""
-MOST_UPDATES = 2
+QUIET = 2 * HOUR
+"""After a message, only a larger size is news for this long."""
 MATERIAL_CHANCE = 0.3
 MATERIAL_SIZE = 0.15
-LONGEST_WAIT = 6 * HOUR
-"""After its expected end, an alert ends within this time whatever power does."""
+LONGEST_RAMP = 12 * HOUR
+"""An alert ends this long after the window in which it was raised, whatever power does."""
+
+News = Literal[
+    "raised",
+    "earlier",
+    "later",
+    "larger",
+    "smaller",
+    "more likely",
+    "less likely",
+    "under way",
+    "withdrawn",
+    "did not come",
+    "came",
+    "not measured",
+]
+ENDINGS = ("withdrawn", "did not come", "came", "not measured")
 
 
 @stored("open_alert")
 @dataclass(frozen=True)
 class OpenAlert:
-    """`told` is the event as subscribers last heard of it; `in_service` is a share of capacity."""
+    """`told` and `size` are the forecast and the share of capacity that subscribers last heard."""
 
     raised_at: int
     told: Event
-    in_service: float
-    updates: int = 0
+    told_at: int
+    size: float
     doubted_since: int | None = None
 
 
@@ -44,95 +62,109 @@ class AlertBook:
     reported: dict[int, int] = field(default_factory=dict)
 
 
-class Measured(NamedTuple):
-    sign: int
-    start: int
-    end: int
-    magnitude: float
-
-
 class Turn(NamedTuple):
-    status: Literal["raised", "updated", "cancelled", "closed"]
+    """An alert after one step, and what there is to tell about it, if anything."""
+
     alert: OpenAlert
+    news: News | None = None
     measured: Measured | None = None
 
 
-def measured_ramps(settings: SiteSettings, end: int, power: Floats) -> list[Measured]:
-    """The ramps of a series whose last step ends at `end`."""
-    ramps = find_ramps(power, ramp_rule(settings.ramps, settings.step))
-    origin = end - (len(power) - 1) * settings.step
-    return [
-        Measured(
-            1 if change > 0 else -1,
-            origin + first * settings.step,
-            origin + last * settings.step,
-            abs(change),
-        )
-        for first, last, change in zip(
-            ramps.start.tolist(), ramps.end.tolist(), ramps.change.tolist(), strict=True
-        )
-    ]
-
-
 def advance(
-    settings: SiteSettings, book: AlertBook, now: int, events: list[Event], recent: Floats, in_service: float
+    settings: SiteSettings, book: AlertBook, now: int, events: list[Event], recent: Floats
 ) -> tuple[AlertBook, list[Turn]]:
-    tolerance = settings.ramps.tolerance
-    ramps = measured_ramps(settings, now, recent)
-    free, still_open, turns, reported = list(events), [], [], book.reported
+    """Follow the open alerts, then raise new ones. `recent` is measured power per unit, ending at `now`."""
+    times = now + settings.step * np.arange(1 - len(recent), 1)
+    ramps = measured_ramps(settings.ramps, settings.step, times, recent) if book.open else []
+    reported, turns = book.reported, []
     for alert in book.open:
-        told = alert.told
-        ramp = next(
-            (
-                r
-                for r in ramps
-                if r.sign == told.sign
-                and r.end > max(alert.raised_at, reported.get(r.sign, 0))
-                and r.start <= told.end + tolerance
-                and r.end >= told.start[1] - tolerance
-            ),
-            None,
-        )
-        near = [
-            e
-            for e in free
-            if e.sign == told.sign
-            and e.start[1] <= max(told.end, now) + tolerance
-            and e.end >= told.start[1] - tolerance
-        ]
-        event = max(near, key=lambda e: e.probability, default=None)
-        overdue = now >= told.end + LONGEST_WAIT
-        if ramp and (now - ramp.end > LONGEST_BUMP or overdue):
-            turns.append(Turn("closed", alert, ramp))
-            reported = reported | {ramp.sign: ramp.end}
-            continue
+        own = [event for event in events if _same_ramp(settings, alert.told, event)]
+        events = [event for event in events if event not in own]
+        since = reported.get(alert.told.sign, 0)
+        ramp = next((ramp for ramp in ramps if ramp.start >= since and _fulfils(settings, alert, ramp)), None)
         if ramp:
-            pass
-        elif overdue:
-            turns.append(Turn("closed" if np.isnan(recent[-1]) else "cancelled", alert))
-            continue
-        elif event is None or event.probability < KEEP * settings.ramps.alert_probability:
-            alert = replace(alert, doubted_since=alert.doubted_since or now)
-            if now - (alert.doubted_since or now) >= PATIENCE:
-                turns.append(Turn("cancelled", alert))
-                continue
+            turn = _follow_measured(settings, alert, now, ramp)
+            if turn.news == "came":
+                reported = reported | {ramp.sign: ramp.end}
         else:
-            alert = replace(alert, doubted_since=None)
-            if alert.updates < MOST_UPDATES and (
-                abs(event.start[1] - told.start[1]) > tolerance
-                or abs(event.magnitude[1] - told.magnitude[1]) >= MATERIAL_SIZE
-                or event.probability - told.probability >= MATERIAL_CHANCE
-            ):
-                alert = replace(alert, told=event, updates=alert.updates + 1)
-                turns.append(Turn("updated", alert))
-        free = [e for e in free if e not in near]
-        still_open.append(alert)
+            likeliest = max(own, key=lambda event: event.probability, default=None)
+            turn = _follow_forecast(settings, alert, now, likeliest, recent)
+        turns.append(turn)
+
+    # An alert is named after its direction and time, so a second one of a direction waits a step.
     for sign in (1, -1):
-        event = next(
-            (e for e in free if e.sign == sign and e.timing_probability >= settings.ramps.alert_probability),
-            None,
-        )
-        if event:
-            still_open.append(OpenAlert(now, event, in_service))
-            turns.append(Turn("raised", still_open[-1]))
-    return AlertBook(tuple(still_open), reported), turns
+        for event in events:
+            if event.sign == sign and event.timing_probability >= settings.ramps.alert_probability:
+                turns.append(Turn(OpenAlert(now, event, now, event.magnitude[1]), "raised"))
+                break
+    still_open = tuple(turn.alert for turn in turns if turn.news not in ENDINGS)
+    return AlertBook(still_open, reported), [turn for turn in turns if turn.news]
+
+
+def _same_ramp(settings: SiteSettings, told: Event, event: Event) -> bool:
+    slack = settings.ramps.tolerance
+    return event.sign == told.sign and event.start[1] < told.end + slack and event.end > told.start[1] - slack
+
+
+def _fulfils(settings: SiteSettings, alert: OpenAlert, ramp: Measured) -> bool:
+    told, slack = alert.told, settings.ramps.tolerance
+    earliest_end = max(alert.raised_at, told.start[1] - slack)
+    return ramp.sign == told.sign and ramp.start < told.end + slack and ramp.end > earliest_end
+
+
+def _too_old(settings: SiteSettings, alert: OpenAlert, now: int) -> bool:
+    return now >= alert.raised_at + settings.ramps.window + LONGEST_RAMP
+
+
+def _follow_measured(settings: SiteSettings, alert: OpenAlert, now: int, ramp: Measured) -> Turn:
+    """The ramp has begun. It is over once power has paused for longer than a bump may last."""
+    if now - ramp.end > LONGEST_BUMP or _too_old(settings, alert, now):
+        return Turn(replace(alert, size=ramp.magnitude), "came", ramp)
+    if ramp.magnitude - alert.size >= MATERIAL_SIZE and ramp.end == now:
+        return Turn(replace(alert, told_at=now, size=ramp.magnitude), "under way", ramp)
+    return Turn(alert)
+
+
+def _follow_forecast(
+    settings: SiteSettings, alert: OpenAlert, now: int, event: Event | None, recent: Floats
+) -> Turn:
+    told, ramps = alert.told, settings.ramps
+    if _too_old(settings, alert, now):
+        return Turn(alert, _ending(settings, told, now, recent))
+    # The first part of a ramp is too small to count as one, and leaves less for the forecast to see.
+    last_hour = recent[-1 - HOUR // settings.step :]
+    moving = told.sign * (last_hour[-1] - last_hour[0]) >= DEEPEST_BUMP * ramps.threshold / 2
+    if moving and told.start[1] - ramps.tolerance < now <= told.end + ramps.tolerance:
+        return Turn(replace(alert, doubted_since=None))
+
+    if event is None or event.probability < KEEP * ramps.alert_probability:
+        since = alert.doubted_since or now
+        if now - since >= PATIENCE or now >= told.end + ramps.tolerance:
+            return Turn(alert, _ending(settings, told, now, recent))
+        return Turn(replace(alert, doubted_since=since))
+
+    news = _material_change(settings, told, event)
+    if news == "larger" or (news and now - alert.told_at >= QUIET):
+        return Turn(OpenAlert(alert.raised_at, event, now, event.magnitude[1]), news)
+    return Turn(replace(alert, doubted_since=None))
+
+
+def _material_change(settings: SiteSettings, told: Event, event: Event) -> News | None:
+    growth, delay = event.magnitude[1] - told.magnitude[1], event.start[1] - told.start[1]
+    if abs(growth) >= MATERIAL_SIZE:
+        return "larger" if growth > 0 else "smaller"
+    if abs(delay) > settings.ramps.tolerance:
+        return "later" if delay > 0 else "earlier"
+    if abs(event.probability - told.probability) >= MATERIAL_CHANCE:
+        return "more likely" if event.probability > told.probability else "less likely"
+    return None
+
+
+def _ending(settings: SiteSettings, told: Event, now: int, recent: Floats) -> News:
+    """Why an alert ends without a measured ramp."""
+    if now <= told.start[1]:
+        return "withdrawn"
+    steps = (now - told.start[1]) // settings.step + 1
+    if steps > len(recent) or np.isnan(recent[-steps:]).any():
+        return "not measured"
+    return "did not come" if now >= told.end else "withdrawn"

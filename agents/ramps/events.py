@@ -1,12 +1,12 @@
 """Groups the ramps of all scenarios into events (ramp paper IV-F)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from agents.arrays import Floats, Ints, compiled
 from agents.clock import HOUR
-from agents.ramps.calibration import log_odds
+from agents.ramps.calibration import calibrated, log_odds
 from agents.ramps.opsda import Ramps, find_ramps, ramp_rule
 from agents.ramps.situation import Situation, daily_cycle, recent_behaviour, tolerance_steps, window_steps
 from agents.settings import SiteSettings
@@ -85,6 +85,13 @@ def event_inputs(event: Event, situation: Situation, step: int) -> list[float]:
         *recent_behaviour(situation.recent, step),
         *daily_cycle(event.start[1]),
     ]
+
+
+def calibrate_event(weights: Floats, event: Event, situation: Situation, step: int) -> Event:
+    shares = np.array([event.probability, event.timing_probability / event.probability])
+    inputs = np.array(event_inputs(event, situation, step))
+    comes, on_time = calibrated(weights[int(event.sign < 0)], shares, inputs).tolist()
+    return replace(event, probability=comes, timing_probability=comes * on_time)
 
 
 @compiled

@@ -10,8 +10,9 @@ from agents.arrays import Floats, Ints
 from agents.clock import HOUR, to_seconds
 from agents.intake.history import RECENT, History
 from agents.messages.ramps import Alert
-from agents.ramps.alerts import AlertBook, Measured, advance, measured_ramps
+from agents.ramps.alerts import AlertBook, advance
 from agents.ramps.events import find_events
+from agents.ramps.measured import Measured, measured_ramps
 from agents.ramps.situation import reach
 from agents.settings import SiteSettings
 
@@ -50,9 +51,9 @@ def point_forecast_calls(
         if settings.weather_only:
             recent[:] = np.nan
         path = np.append(recent[-1], point[index, : reach(settings)])
-        book, turns = advance(settings, book, now, find_events(settings, now, path[:, None]), recent, 1.0)
+        book, turns = advance(settings, book, now, find_events(settings, now, path[:, None]), recent)
         messages.update((turn.alert.told.sign, turn.alert.raised_at) for turn in turns)
-        raised += [(turn.alert.told, now) for turn in turns if turn.status == "raised"]
+        raised += [(turn.alert.told, now) for turn in turns if turn.news == "raised"]
     return [Call(event.sign, now, event.start[1], messages[event.sign, now]) for event, now in raised]
 
 
@@ -98,7 +99,9 @@ def score_alerts(
 
 def teaching_ramps(settings: SiteSettings, history: History) -> list[Measured]:
     """The measured ramps outside outages and curtailment."""
-    return measured_ramps(settings, history.end, np.where(history.teaches, history.power, np.nan))
+    return measured_ramps(
+        settings.ramps, settings.step, history.times, np.where(history.teaches, history.power, np.nan)
+    )
 
 
 def _ratio(part: int, whole: int) -> float | None:

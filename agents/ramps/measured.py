@@ -1,0 +1,23 @@
+"""Ramps that really happened."""
+
+from typing import NamedTuple
+
+from agents.arrays import Floats, Ints
+from agents.ramps.opsda import find_ramps, ramp_rule
+from agents.settings import RampSettings
+
+
+class Measured(NamedTuple):
+    """`sign` is 1 for up and -1 for down; `magnitude` is a share of the capacity in service."""
+
+    sign: int
+    start: int
+    end: int
+    magnitude: float
+
+
+def measured_ramps(settings: RampSettings, step: int, times: Ints, power: Floats) -> list[Measured]:
+    """The ramps of a series per unit, in which every gap holds a NaN."""
+    ramps = find_ramps(power, ramp_rule(settings, step))
+    found = zip(times[ramps.start].tolist(), times[ramps.end].tolist(), ramps.change.tolist(), strict=True)
+    return [Measured(1 if change > 0 else -1, start, end, abs(change)) for start, end, change in found]
