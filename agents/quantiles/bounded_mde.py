@@ -18,7 +18,7 @@ from agents.stored import stored
 MOST_ROWS = 100_000
 MOST_STEPS = 2000
 PASSES = 40
-SHIFT = 0.3
+SHIFT = 0.2
 
 _MEMBERS = 5
 _STRIDE = 9
@@ -40,10 +40,8 @@ class BoundedMde:
         typical = np.interp(context.lead_h, self.leads_h, self.typical_error)
         outputs = self.network(self.scaling(_explanatory(context)))
         mean, sigma, weights = _parameters(outputs, context.point, typical)
-        combined = np.zeros((len(context), len(LEVELS)))
-        for shape, weight in zip(_shapes(self.empirical), weights.T, strict=True):
-            combined += weight[:, None] * members.member_quantiles(shape, mean, sigma)
-        return tidy(combined)
+        sigmas = np.repeat(sigma[:, None], _MEMBERS, axis=1)
+        return tidy(members.ensemble_quantiles(_shapes(self.empirical), mean, sigmas, weights))
 
 
 def fit_bounded_mde(context: Context, observed: Floats) -> BoundedMde:

@@ -55,3 +55,13 @@ Fit = Callable[[Context, Floats], QuantileModel]
 def tidy(quantiles: Floats) -> Floats:
     """Sort each row and clip it to 0 and 1. Neither can raise the pinball loss."""
     return np.sort(quantiles, axis=1).clip(0, 1)
+
+
+def evenly(count: int, most: int) -> Ints:
+    """At most `most` of `count` rows, in order and spread over all of them.
+
+    Steps of the golden ratio cannot fall into the rhythm of the leads or the hours of the day.
+    """
+    if count <= most:
+        return np.arange(count)
+    return np.unique((np.arange(most) * (np.sqrt(5) - 1) / 2 % 1 * count).astype(np.int64))

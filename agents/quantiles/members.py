@@ -4,6 +4,7 @@ A member's quantiles are `mean + sigma * shape`. A shape is [mean node, sigma no
 linear interpolation. An axis on which it does not depend has length 1.
 """
 
+from collections.abc import Callable, Sequence
 from functools import cache
 
 import numpy as np
@@ -50,12 +51,22 @@ def beta() -> Floats:
     return np.asarray((quantiles - mean) / sigma)
 
 
+@cache
 def noncentral_t(freedom: float, noncentrality: float) -> Floats:
     """Shifted and scaled to mean 0 and standard deviation 1, which needs `freedom` above 2."""
     mean = noncentrality * np.sqrt(freedom / 2) / special.poch((freedom - 1) / 2, 0.5)
     variance = freedom * (1 + noncentrality**2) / (freedom - 2) - mean**2
     quantiles = special.nctdtrit(freedom, noncentrality, LEVELS)
     return np.reshape((quantiles - mean) / np.sqrt(variance), (1, 1, -1))
+
+
+SHAPES: dict[str, Callable[..., Floats]] = {
+    "gaussian": gaussian,
+    "gamma": gamma,
+    "laplace": laplace,
+    "noncentral-t": noncentral_t,
+}
+"""The M3 paper's four."""
 
 
 def empirical(mean: Floats, standardised_errors: Floats) -> Floats:
@@ -71,6 +82,14 @@ def empirical(mean: Floats, standardised_errors: Floats) -> Floats:
 def member_quantiles(shape: Floats, mean: Floats, sigma: Floats) -> Floats:
     """[row, level], not yet clipped to 0 and 1."""
     return quantiles_and_slopes(shape, mean, sigma)[0]
+
+
+def ensemble_quantiles(shapes: Sequence[Floats], mean: Floats, sigma: Floats, weights: Floats) -> Floats:
+    """The weighted sum of the members' quantiles (MDE paper, eq. 10). Sigma and weights are [row, member]."""
+    combined = np.zeros((len(mean), len(LEVELS)))
+    for member, shape in enumerate(shapes):
+        combined += weights[:, member, None] * member_quantiles(shape, mean, sigma[:, member])
+    return combined
 
 
 def quantiles_and_slopes(shape: Floats, mean: Floats, sigma: Floats) -> Floats:

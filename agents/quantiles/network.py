@@ -11,7 +11,7 @@ from agents.stored import stored
 HIDDEN = 32
 BATCH = 128
 RATE = 0.01
-DECAY = 0.1
+DECAY = 1.0
 DROPOUT = 0.2
 
 Gradient = Callable[[Ints, Floats], Floats]
