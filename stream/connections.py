@@ -19,7 +19,6 @@ from agents.errors import GustlineError
 from stream.logs import keep_secret
 
 if TYPE_CHECKING:
-    from faust.types.auth import CredentialsT
     from redis.asyncio import Redis
 
 Topic = Literal["scada", "weather", "forecasts", "ramps", "alerts", "rejected"]
@@ -115,28 +114,6 @@ def kafka_options(url: str) -> dict[str, Any]:
         options["sasl_plain_username"] = address.user
         options["sasl_plain_password"] = address.password
     return options
-
-
-def faust_options(url: str) -> dict[str, Any]:
-    """The `broker` and `broker_credentials` arguments of a Faust app."""
-    from faust.auth import SASLCredentials, SSLCredentials
-
-    options = kafka_options(url)
-    credentials: CredentialsT | None = None
-    if "sasl_mechanism" in options:
-        # Faust encrypts a SASL link only if the TLS context is inside the credentials.
-        credentials = SASLCredentials(
-            username=options["sasl_plain_username"],
-            password=options["sasl_plain_password"],
-            mechanism=options["sasl_mechanism"],
-            ssl_context=options["ssl_context"],
-        )
-    elif options["ssl_context"]:
-        credentials = SSLCredentials(options["ssl_context"])
-    return {
-        "broker": [f"kafka://{host}" for host in options["bootstrap_servers"]],
-        "broker_credentials": credentials,
-    }
 
 
 def redis_options(url: str) -> dict[str, Any]:
