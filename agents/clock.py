@@ -39,3 +39,12 @@ def format_duration(seconds: int) -> str:
     if seconds % HOUR == 0:
         return f"{seconds // HOUR}h"
     return f"{seconds // MINUTE}min" if seconds % MINUTE == 0 else f"{seconds}s"
+
+
+def format_time(seconds: int) -> str:
+    """A time for people.
+
+    >>> format_time(1277942400)
+    '2010-07-01 00:00 UTC'
+    """
+    return f"{to_datetime(seconds):%Y-%m-%d %H:%M} UTC"

@@ -4,6 +4,7 @@ import heapq
 import math
 from collections.abc import Iterator, Sequence
 from datetime import datetime
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -50,16 +51,24 @@ def history(
     settings: SiteSettings, power: PowerTable, weather: Sequence[WeatherTable], until: int | None = None
 ) -> History:
     """What intake makes of all that was known at `until`."""
+    return history_and_counts(settings, power, weather, until)[0]
+
+
+def history_and_counts(
+    settings: SiteSettings, power: PowerTable, weather: Sequence[WeatherTable], until: int | None = None
+) -> tuple[History, dict[str, int]]:
+    """The history, and what intake counted on the way."""
     desk = Desk(settings, Ledger())
     first, last = seconds(power.frame.index[[0, -1]]).tolist()
-    until = step_end(last, settings.step) if until is None else until
-    for time, event in events(settings, power, weather, first, until + 1):
+    end = step_end(last, settings.step) if until is None else until
+    closing = [] if until is None else [(until, Deadline(site=settings.name, time=to_datetime(until)))]
+    for time, event in chain(events(settings, power, weather, first, end + 1), closing):
         try:
             for _ in desk.take(event, time):
                 pass
         except GustlineError:
-            continue  # The service would reject it, so it does not teach either.
-    return history_of(desk.changed_steps, desk.new_runs, settings.step)
+            desk.counts["rejected"] += 1
+    return history_of(desk.changed_steps, desk.new_runs, settings.step), dict(+desk.counts)
 
 
 def seconds(times: "pd.Series[pd.Timestamp] | pd.Index[pd.Timestamp]") -> Ints:

@@ -9,6 +9,7 @@ from pydantic import ValidationError
 from agents.clock import format_duration, to_seconds
 from agents.errors import GustlineError
 from agents.messages.base import explain
+from agents.methods import method_named
 from agents.settings import SiteSettings
 from stream.files.tables import PowerTable
 
@@ -38,14 +39,11 @@ def parse_capacity(text: str) -> float:
 
 def site_settings(capacity: str | None, **fields: Any) -> SiteSettings:
     """Settings from flags, which are named as the fields are."""
-    from agents.methods import METHODS
-
     try:
         settings = SiteSettings(capacity_mw=None if capacity is None else parse_capacity(capacity), **fields)
     except ValidationError as error:
         raise GustlineError("--" + re.sub("^name", "site", explain(error))) from error
-    if settings.method not in METHODS:
-        raise GustlineError(f"--method: {settings.method!r} is not one of {', '.join(METHODS)}")
+    method_named(settings.method)
     return settings
 
 

@@ -1,0 +1,91 @@
+"""What a replay will do, checked before any time is spent on it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from agents.clock import DAY, format_duration, format_time
+from agents.errors import GustlineError
+from agents.intake.history import History
+from agents.settings import SiteSettings
+from agents.training import next_retraining
+from stream import feed
+from stream.files.tables import PowerTable, WeatherTable
+
+_SUSPECT_GAP = 90 * DAY
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Forecasts are issued from `start` up to but not including `until`.
+
+    `measured` is the whole record. It is for scoring only: no model is trained on it.
+    """
+
+    settings: SiteSettings
+    power: PowerTable
+    weather: Sequence[WeatherTable]
+    start: int
+    until: int
+    measured: History
+    counts: dict[str, int]
+
+    @property
+    def issues(self) -> int:
+        return len(range(self.start, self.until, self.settings.step))
+
+    @property
+    def trainings(self) -> list[int]:
+        times = [self.start]
+        while (due := next_retraining(self.settings, times[-1])) and due < self.until:
+            times.append(due)
+        return times
+
+    @property
+    def weather_known_in_advance(self) -> bool:
+        return any("issue_time" not in table.frame for table in self.weather)
+
+
+def plan_replay(
+    settings: SiteSettings, power: PowerTable, weather: Sequence[WeatherTable], start: int, until: int | None
+) -> Plan:
+    if start % settings.step:
+        raise GustlineError(f"--train-until must be at the end of a {format_duration(settings.step)} step")
+    if until is not None and until <= start:
+        raise GustlineError("--until must be after --train-until")
+    measured, counts = feed.history_and_counts(settings, power, weather)
+    times = measured.times[~np.isnan(measured.power)]
+    if not len(times):
+        raise GustlineError("no reading is usable: check --unit and --capacity with `gustline inspect`")
+    weather_ends = [_overlap_end(table, int(times[0]), start) for table in weather]
+    if until is None:
+        _refuse_long_gap(times[times >= start].tolist())
+    # With --until, weather alone can carry a replay past the last reading.
+    until = min(until, max([measured.end, *weather_ends]) + 1) if until else measured.end + 1
+    if not times[0] < start < until:
+        raise GustlineError(
+            f"--train-until must be inside the readings, {format_time(times[0])} to {format_time(times[-1])}"
+        )
+    return Plan(settings, power, weather, start, until, measured, counts)
+
+
+def _overlap_end(table: WeatherTable, first_reading: int, start: int) -> int:
+    valid = feed.seconds(table.frame["valid_time"])
+    if first_reading < start and not ((valid >= first_reading) & (valid <= start)).any():
+        raise GustlineError(
+            f"the weather runs from {format_time(valid.min())} to {format_time(valid.max())}, "
+            "so it covers none of the readings before --train-until"
+        )
+    return int(valid.max())
+
+
+def _refuse_long_gap(times: list[int]) -> None:
+    """A stray time stamp years ahead would otherwise be replayed to, step by step."""
+    for before, after in pairwise(times):
+        if after - before > _SUSPECT_GAP:
+            raise GustlineError(
+                f"there is no reading from {format_time(before)} to {format_time(after)}: "
+                "say where to stop with --until"
+            )

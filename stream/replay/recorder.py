@@ -1,0 +1,84 @@
+"""Turns the stream of a replay's messages into its output files."""
+
+import json
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from agents.arrays import Floats, Ints
+from agents.messages.forecast import Forecast
+from agents.messages.ramps import Alert, RampOutlook
+from agents.ramps.rows import EVENT_COLUMNS, RISK_COLUMNS, event_rows, risk_rows
+from agents.scoring.ramps import verify_ramps
+from stream.replay.batch import Batch
+from stream.replay.forecast_file import forecast_rows, open_forecast_file
+from stream.replay.in_process import Output
+from stream.replay.plan import Plan
+from stream.replay.scorecard import Json, Scorecard
+from stream.report.report import report
+from stream.report.timeline import Timeline
+
+_ROWS_PER_BATCH = 12_000
+
+
+class Recorder:
+    """Holds one batch of forecasts at a time, and of the rest only what the scores and report need."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan = plan
+        self._scorecard = Scorecard(plan)
+        self._timeline = Timeline(plan.settings)
+        self._points: list[tuple[Ints, Floats]] = []
+        self._risk: list[tuple[Any, ...]] = []
+        self._events: list[tuple[Any, ...]] = []
+        self._alerts: list[Alert] = []
+        self._rejections: Counter[str] = Counter()
+
+    def record(self, outputs: Iterable[Output], versions: list[str], folder: Path) -> Json:
+        settings = self._plan.settings
+        forecasts = self._forecasts_among(outputs)
+        with open_forecast_file(folder / "forecasts.parquet") as file:
+            while some := list(islice(forecasts, _ROWS_PER_BATCH // settings.leads)):
+                batch = Batch.of(some)
+                file.write_table(forecast_rows(settings, batch))
+                self._scorecard.add(batch)
+                self._timeline.add(batch)
+                self._points.append((batch.issue_times, batch.point / settings.scale))
+        ramps = self._record_ramps(folder)
+        scores = self._scorecard.scores(versions, ramps, self._rejections)
+        (folder / "scores.json").write_text(json.dumps(scores, indent=1, allow_nan=False), encoding="utf-8")
+        page = report(scores, self._timeline, self._plan.measured, self._alerts)
+        (folder / "report.html").write_text(page, encoding="utf-8")
+        return scores
+
+    def _forecasts_among(self, outputs: Iterable[Output]) -> Iterator[Forecast]:
+        """Pass the forecasts on, and keep the other messages."""
+        for output in outputs:
+            match output:
+                case Forecast():
+                    yield output
+                case RampOutlook():
+                    self._risk += risk_rows(output)
+                    self._events += event_rows(output)
+                case Alert():
+                    self._alerts.append(output)
+                case _:
+                    self._rejections[output.reason] += 1
+
+    def _record_ramps(self, folder: Path) -> Json | None:
+        settings = self._plan.settings
+        risk = pd.DataFrame(self._risk, columns=list(RISK_COLUMNS))
+        events = pd.DataFrame(self._events, columns=list(EVENT_COLUMNS))
+        risk.to_parquet(folder / "ramp_risk.parquet")
+        events.to_parquet(folder / "ramp_events.parquet")
+        lines = "".join(alert.model_dump_json() + "\n" for alert in self._alerts)
+        (folder / "alerts.jsonl").write_text(lines, encoding="utf-8")
+        if risk.empty:
+            return None
+        issue_times, point = (np.concatenate(part) for part in zip(*self._points, strict=True))
+        return verify_ramps(settings, self._plan.measured, risk, events, self._alerts, issue_times, point)

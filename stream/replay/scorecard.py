@@ -1,0 +1,85 @@
+"""scores.json: the replay's forecasts against the baselines, on the same time stamps."""
+
+import math
+from collections import Counter
+from dataclasses import asdict
+from typing import Any
+
+from agents.clock import HOUR, to_datetime
+from agents.scoring.baselines import Baselines
+from agents.scoring.quantiles import COVERAGES, Tally, tally
+from stream.replay.batch import Batch
+from stream.replay.plan import Plan
+
+KNOWN_IN_ADVANCE = (
+    "The weather has no issue times, so it counts as known in advance. If it is reanalysis or "
+    "measured wind, these scores are better than a real forecast would be."
+)
+
+_BANDS_H = ((0, 6), (6, 24), (24, 48), (48, 72))
+_FORECASTERS = ("gustline", "persistence", "climatology")
+
+Json = dict[str, Any]
+
+
+class Scorecard:
+    def __init__(self, plan: Plan) -> None:
+        self._plan = plan
+        self._baselines = Baselines.fit(plan.measured, plan.start, plan.settings.leads)
+        self._tallies = dict.fromkeys(_FORECASTERS, Tally.empty(plan.settings.leads))
+        self._modes: Counter[str] = Counter()
+
+    def add(self, batch: Batch) -> None:
+        settings = self._plan.settings
+        observed = self._plan.measured.outcomes(batch.issue_times, settings.leads)
+        forecasts = (
+            (batch.point / settings.scale, batch.quantiles / settings.scale),
+            self._baselines.persistence(batch.issue_times),
+            self._baselines.climatology(batch.issue_times),
+        )
+        for name, (point, quantiles) in zip(_FORECASTERS, forecasts, strict=True):
+            self._tallies[name] += tally(point, quantiles, observed)
+        self._modes.update(batch.modes)
+
+    def scores(self, versions: list[str], ramps: Json | None, rejections: Counter[str]) -> Json:
+        plan, settings = self._plan, self._plan.settings
+        per_hour, leads = HOUR // settings.step, settings.leads
+        bands = [(low * per_hour + 1, min(high * per_hour, leads)) for low, high in _BANDS_H]
+        tables = (plan.power, *plan.weather)
+        return {
+            "site": settings.name,
+            "unit": settings.unit,
+            "capacity": settings.scale,
+            "method": settings.method,
+            "first_issue": to_datetime(plan.start).isoformat(),
+            "issues": self._modes.total(),
+            "model_versions": versions,
+            "weather_known_in_advance": plan.weather_known_in_advance,
+            "caveats": [KNOWN_IN_ADVANCE] if plan.weather_known_in_advance else [],
+            "coverages": COVERAGES,
+            "overall": self._pooled(1, leads),
+            "bands": [self._pooled(first, last) for first, last in bands if first <= last],
+            "leads": [self._pooled(lead, lead) for lead in range(1, leads + 1)],
+            "modes": dict(self._modes),
+            "ramps": ramps,
+            "data": {
+                "assumed": [note for table in tables for note in table.assumed],
+                "skipped": dict(sum((Counter(table.skipped) for table in tables), Counter())),
+                "intake": plan.counts,
+                "rejected": dict(rejections),
+            },
+        }
+
+    def _pooled(self, first: int, last: int) -> Json:
+        hours = self._plan.settings.step / HOUR
+        pooled: Json = {"first_lead_h": round(first * hours, 4), "last_lead_h": round(last * hours, 4)}
+        for name, sums in self._tallies.items():
+            scores = asdict(sums.scores(first, last))
+            pooled[name] = {key: _rounded(value) for key, value in scores.items() if key != "below"}
+        return pooled
+
+
+def _rounded(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_rounded(item) for item in value]
+    return None if math.isnan(value) else round(value, 4)

@@ -1,0 +1,133 @@
+"""report.html: the verdict first, then the evidence."""
+
+from collections.abc import Iterator, Sequence
+
+from agents.intake.history import History
+from agents.messages.ramps import Alert
+from stream.replay.scorecard import Json
+from stream.report import figures
+from stream.report.page import chart, heading, page, paragraph, side_by_side, table
+from stream.report.timeline import Timeline
+from stream.report.wording import alert_summary, error_unit, number, score_rows, verdict
+
+_INTAKE_PROBLEMS = {
+    "missing_steps": "Steps with no usable reading",
+    "frozen_steps": "Steps with frozen telemetry (not used)",
+    "restricted_steps": "Steps under an outage or curtailment (not scored)",
+    "spike": "Spikes (not used)",
+    "wrong_unit": "Readings that look like another unit (not used)",
+    "future": "Stray time stamps far ahead (not used)",
+    "too_many": "Readings beyond 3,600 in a step (not used)",
+    "own_use": "Small negative readings (counted as zero)",
+    "off_grid": "Time stamps a few seconds off the grid",
+    "rejected": "Weather runs with no usable wind or impossible times",
+}
+
+
+def report(scores: Json, timeline: Timeline, measured: History, alerts: Sequence[Alert]) -> str:
+    better, sentence = verdict(scores)
+    parts = [
+        paragraph(sentence, "good" if better else "bad"),
+        *(paragraph(caveat, "warning") for caveat in scores["caveats"]),
+        paragraph(
+            f"{scores['issues']:,} forecasts from {scores['first_issue'][:10]} by the method {scores['method']}, "
+            "each made with only what was known at its issue time. Times are UTC.",
+            "note",
+        ),
+        heading("Forecasts, measurements and alerts"),
+        paragraph(
+            "Drag the bar below the chart to move through time. A triangle marks an alert's likely start; "
+            "it is filled if the ramp came.",
+            "note",
+        ),
+        chart(figures.fan_chart(scores, timeline, measured, alerts), height=480),
+        *_skill(scores),
+        heading("The selector's choices"),
+        chart(figures.selector_choices(timeline), height=280),
+        *_ramps(scores),
+        *_data_problems(scores),
+    ]
+    return page(f"Gustline replay: {scores['site']}", parts)
+
+
+def _skill(scores: Json) -> Iterator[str]:
+    yield heading("Skill by lead")
+    yield paragraph(
+        f"In {error_unit(scores)}; lower is better. Pinball loss judges all 99 quantiles, and MAE the point "
+        "forecast. Persistence keeps the last measurement; climatology knows only the training period.",
+        "note",
+    )
+    yield side_by_side(
+        chart(figures.by_lead(scores, "pinball", "Pinball")), chart(figures.by_lead(scores, "nmae", "MAE"))
+    )
+    yield table(*score_rows(scores))
+    yield heading("Reliability and sharpness")
+    yield paragraph("A good interval holds as many measurements as it claims, and is narrow.", "note")
+    yield side_by_side(chart(figures.reliability(scores)), chart(figures.sharpness(scores)))
+
+
+def _ramps(scores: Json) -> Iterator[str]:
+    ramps = scores["ramps"]
+    if not ramps:
+        return
+    yield heading("Ramps")
+    yield paragraph(alert_summary(scores) or "No ramp alert was raised.")
+    yield table(
+        [
+            "Alerts from",
+            "Raised",
+            "Detected",
+            "False alarms",
+            "Critical success index",
+            "Early",
+            "On time",
+            "Late",
+        ],
+        [
+            [
+                name,
+                row["alerts"],
+                number(row["detection_rate"], ".0%"),
+                number(row["false_alarm_ratio"], ".0%"),
+                number(row["csi"], ".2f"),
+                *(number(row[timing], "g") for timing in ("early", "on_time", "late")),
+            ]
+            for name, row in (
+                ("Scenarios", ramps["alerts"]),
+                ("The point forecast alone", ramps["point_forecast_alerts"]),
+            )
+        ],
+    )
+    yield paragraph(
+        "Brier skill of the risk table is 0 for climatology and 1 for a perfect forecast.", "note"
+    )
+    risk_table = table(
+        ["Ramp", "How often", "Mean forecast", "Brier skill"],
+        [
+            [
+                f"{row['direction'].capitalize()} {row['threshold']:.0%} in {row['duration_h']:g} h",
+                number(row["rate"], ".1%"),
+                number(row["mean_probability"], ".1%"),
+                number(row["brier_skill"], ".2f"),
+            ]
+            for row in ramps["risk"]
+        ],
+    )
+    yield side_by_side(risk_table, chart(figures.risk_reliability(ramps["risk"]), height=440))
+
+
+def _data_problems(scores: Json) -> Iterator[str]:
+    data = scores["data"]
+    problems = [
+        *((f"Rows skipped: {why}", count) for why, count in data["skipped"].items()),
+        *((text, data["intake"].get(name, 0)) for name, text in _INTAKE_PROBLEMS.items()),
+        *(
+            (f"Forecasts in fallback: {mode}", count)
+            for mode, count in scores["modes"].items()
+            if mode != "normal"
+        ),
+    ]
+    rows = [(text, f"{count:,}") for text, count in problems if count]
+    yield heading("Data problems")
+    yield table(["In the whole of the files", "Count"], rows) if rows else paragraph("None found.")
+    yield from (paragraph(f"Assumed: {note}", "note") for note in data["assumed"])

@@ -1,0 +1,89 @@
+"""The scores in words and rows, the same in the terminal and in the report."""
+
+from typing import Any
+
+from stream.replay.scorecard import Json
+
+_LEADS_SHOWN_H = (1, 2, 3, 6, 12, 24, 48, 72)
+_INTERVAL = 80
+
+
+def verdict(scores: Json) -> tuple[bool, str]:
+    """Whether the forecasts beat persistence, and a sentence that says by how much."""
+    overall = scores["overall"]
+    ours, theirs = overall["gustline"], overall["persistence"]
+    if not ours["count"] or not theirs["pinball"]:
+        return False, "There are no measurements to score these forecasts against."
+    gain = 1 - ours["pinball"] / theirs["pinball"]
+    sentence = (
+        f"{'Better' if gain > 0 else 'No better'} than persistence: over leads of {leads_of(overall)}, "
+        f"pinball loss is {abs(gain):.0%} {'lower' if gain > 0 else 'higher'}, and the mean error is "
+        f"{error_of(scores, ours['nmae'])} against {error_of(scores, theirs['nmae'])} {error_unit(scores)}. "
+        f"The {_INTERVAL}% interval held {_coverage(scores, ours)} of the measurements."
+    )
+    return gain > 0, sentence.replace(" % of", "% of")
+
+
+def score_rows(scores: Json) -> tuple[list[str], list[list[str]]]:
+    """A header, and a row for some leads and for each band of leads."""
+    leads = scores["leads"]
+    shown = [lead for lead in leads if lead is leads[0] or lead["last_lead_h"] in _LEADS_SHOWN_H]
+    bands = [band for band in scores["bands"] if band["first_lead_h"] < band["last_lead_h"]]
+    header = ["Lead", "Pinball", "persist.", "climate", "MAE", "persist.", "climate", "In 80%"]
+    rows = [
+        [
+            leads_of(pooled),
+            *(
+                error_of(scores, pooled[name][score])
+                for score in ("pinball", "nmae")
+                for name in ("gustline", "persistence", "climatology")
+            ),
+            _coverage(scores, pooled["gustline"]),
+        ]
+        for pooled in shown + bands
+    ]
+    return header, rows
+
+
+def error_unit(scores: Json) -> str:
+    return "m/s" if scores["unit"] == "m/s" else "% of capacity"
+
+
+def in_error_unit(scores: Json, percent: float | None) -> float | None:
+    """Wind speed has no capacity, so its errors are shown in m/s."""
+    return percent * scores["capacity"] / 100 if percent and scores["unit"] == "m/s" else percent
+
+
+def error_of(scores: Json, percent: float | None) -> str:
+    return number(in_error_unit(scores, percent), ".2f")
+
+
+def alert_summary(scores: Json) -> str | None:
+    alerts = scores["ramps"] and scores["ramps"]["alerts"]
+    if not alerts or not alerts["alerts"]:
+        return None
+    return (
+        f"{alerts['alerts']:,} ramp alerts warned of {number(alerts['detection_rate'], '.0%')} of the "
+        f"{alerts['ramps']:,} measured ramps, a median of {number(alerts['median_warning_h'], '.1f')} h ahead; "
+        f"{number(alerts['false_alarm_ratio'], '.0%')} were false alarms."
+    )
+
+
+def number(value: Any, form: str) -> str:
+    return "-" if value is None else format(value, form)
+
+
+def leads_of(pooled: Json) -> str:
+    first, last = pooled["first_lead_h"], pooled["last_lead_h"]
+    if first == last:
+        return _lead(first)
+    return f"{first:g}-{last:g} h" if first == int(first) else f"{_lead(first)}-{_lead(last)}"
+
+
+def _lead(hours: float) -> str:
+    return f"{hours:g} h" if hours == int(hours) else f"{hours * 60:.0f} min"
+
+
+def _coverage(scores: Json, ours: Json) -> str:
+    covered = ours["coverage"][list(scores["coverages"]).index(_INTERVAL)]
+    return "-" if covered is None else f"{covered:.0f}%"
