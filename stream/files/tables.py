@@ -16,6 +16,8 @@ class ReadOptions:
     timezone: str | None = None
     label: Literal["start", "end"] | None = None
     target: Literal["power", "speed"] = "power"
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    decimal: Literal["point", "comma"] | None = None
 
 
 @dataclass(frozen=True)
