@@ -9,13 +9,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from agents.arrays import LEVELS, Floats, Ints
+from agents.clock import HOUR
 from agents.quantiles import members
-from agents.quantiles.context import Context, tidy
+from agents.quantiles.context import SITUATIONS, Context, evenly, tidy
 from agents.quantiles.network import BATCH, Gradient, Network, new_network, train
 from agents.quantiles.scaling import Scaling, fit_scaling
 from agents.stored import stored
 
-MOST_ROWS = 100_000
+MOST_ROWS = 60_000
 MOST_STEPS = 2000
 PASSES = 40
 SHIFT = 0.2
@@ -25,19 +26,42 @@ _STRIDE = 9
 """Each step of training sees every ninth level, from a random first one."""
 
 
+@stored("typical_error")
+@dataclass(frozen=True)
+class TypicalError:
+    """The mean absolute error, as [situation, lead] at the leads `leads_h`."""
+
+    leads_h: Floats
+    errors: Floats
+
+    def __call__(self, context: Context) -> Floats:
+        return np.choose(
+            context.situation, [np.interp(context.lead_h, self.leads_h, row) for row in self.errors]
+        )
+
+
+def fit_typical_error(context: Context, observed: Floats) -> TypicalError:
+    """Smoothed over the leads. Where a situation has few rows, it leans on the other situations."""
+    leads_h = np.geomspace(context.lead_h.min(), context.lead_h.max(), 12)
+    nearness = np.exp(-8 * np.log(context.lead_h / leads_h[:, None]) ** 2) + 1e-12
+    error, member = np.abs(observed - context.point), np.eye(SITUATIONS)[context.situation].T
+    overall = nearness @ error / nearness.sum(axis=1)
+    errors = (member * error @ nearness.T + 10 * overall) / (member @ nearness.T + 10)
+    return TypicalError(leads_h, np.maximum(errors, 1e-3))
+
+
 @stored("bounded_mde")
 @dataclass(frozen=True)
 class BoundedMde:
-    """The network works in units of `typical_error`, the mean absolute error at each of `leads_h`."""
+    """The network works in units of the typical error, so one set of settings suits every target and step."""
 
-    leads_h: Floats
-    typical_error: Floats
+    typical_error: TypicalError
     scaling: Scaling
     network: Network
     empirical: Floats
 
     def quantiles(self, context: Context) -> Floats:
-        typical = np.interp(context.lead_h, self.leads_h, self.typical_error)
+        typical = self.typical_error(context)
         outputs = self.network(self.scaling(_explanatory(context)))
         mean, sigma, weights = _parameters(outputs, context.point, typical)
         sigmas = np.repeat(sigma[:, None], _MEMBERS, axis=1)
@@ -46,14 +70,11 @@ class BoundedMde:
 
 def fit_bounded_mde(context: Context, observed: Floats) -> BoundedMde:
     random = np.random.default_rng(0)
-    leads_h, lead = np.unique(context.lead_h, return_inverse=True)
-    typical_error = np.bincount(lead, np.abs(observed - context.point)) / np.bincount(lead) + 1e-3
-    hours = len(np.unique(context.issue_time // 3600))
-
-    # Far leads repeat each other, while each near one is its own problem.
-    chance = context.lead_h**-0.5
-    rows = random.choice(len(context), min(MOST_ROWS, 2 * len(context)), p=chance / chance.sum())
-    context, observed, typical = context.take(rows), observed[rows], typical_error[lead[rows]]
+    hours = len(np.unique(context.issue_time // HOUR))
+    rows = evenly(len(context), MOST_ROWS)
+    context, observed = context.take(rows), observed[rows]
+    typical_error = fit_typical_error(context, observed)
+    typical = typical_error(context)
     explanatory = _explanatory(context)
     scaling = fit_scaling(explanatory)
     inputs = scaling(explanatory)
@@ -66,7 +87,7 @@ def fit_bounded_mde(context: Context, observed: Floats) -> BoundedMde:
         empirical = members.empirical(mean, (observed - mean) / sigma)
         gradient = pinball_gradient(_shapes(empirical), context.point, typical, observed, random)
         network = train(network, inputs, gradient, round(share * steps), random)
-    return BoundedMde(leads_h, typical_error, scaling, network, empirical)
+    return BoundedMde(typical_error, scaling, network, empirical)
 
 
 def pinball_gradient(
@@ -123,7 +144,6 @@ def _explanatory(context: Context) -> Floats:
             fresh * (context.latest <= 0),
             context.no_power,
             context.no_weather,
-            context.inputs,
             context.features,
         ]
     )

@@ -8,6 +8,8 @@ import numpy as np
 
 from agents.arrays import Flags, Floats, Ints
 
+SITUATIONS = 4
+
 
 @dataclass(frozen=True)
 class Context:
@@ -33,6 +35,11 @@ class Context:
     """[row, input]: a handful of raw explanatory variables, the most telling first."""
     features: Floats
     """[row, feature]: whatever else may tell how uncertain a forecast is."""
+
+    @property
+    def situation(self) -> Ints:
+        """0 with all inputs, 1 without power, 2 without weather, 3 without either."""
+        return np.asarray(self.no_power + 2 * self.no_weather, np.int64)
 
     def __len__(self) -> int:
         return len(self.point)

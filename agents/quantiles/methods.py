@@ -7,12 +7,12 @@ import numpy as np
 from agents.arrays import Floats
 from agents.quantiles.baselines import fit_error_quantiles, fit_quantile_regression
 from agents.quantiles.bounded_mde import fit_bounded_mde
-from agents.quantiles.context import Context, Fit, QuantileModel
+from agents.quantiles.context import SITUATIONS, Context, Fit, QuantileModel
 from agents.quantiles.generic import GenericQuantiles
 from agents.quantiles.mde import fit_mde
 from agents.quantiles.members import SHAPES
 from agents.quantiles.mmc import fit_mmc
-from agents.quantiles.routing import FEWEST_ISSUES, WithFallback, fit_by_lead, issue_count, situations
+from agents.quantiles.routing import FEWEST_ISSUES, WithFallback, fit_by_lead, issue_count
 from agents.quantiles.two_step import fit_two_step
 
 BY_LEAD: dict[str, list[Fit]] = {
@@ -38,8 +38,8 @@ def fit_quantiles(method: str, context: Context, observed: Floats) -> QuantileMo
     """
     known = np.isfinite(observed)
     context, observed = context.take(known), observed[known]
-    situation = situations(context)
-    seen = tuple(issue_count(context.take(situation == each)) >= FEWEST_ISSUES for each in range(4))
+    situation = context.situation
+    seen = tuple(issue_count(context.take(situation == each)) >= FEWEST_ISSUES for each in range(SITUATIONS))
     if not any(seen):
         return GenericQuantiles()
     default = WithFallback(seen, fit_bounded_mde(context, observed), GenericQuantiles(float(observed.std())))
@@ -47,4 +47,4 @@ def fit_quantiles(method: str, context: Context, observed: Floats) -> QuantileMo
         return default
     usual = int(np.bincount(situation).argmax())
     model = fit_by_lead(BY_LEAD[method], context.take(situation == usual), observed[situation == usual])
-    return WithFallback(tuple(each == usual for each in range(4)), model, default)
+    return WithFallback(tuple(each == usual for each in range(SITUATIONS)), model, default)

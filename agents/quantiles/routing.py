@@ -35,19 +35,14 @@ class ByLead:
 @stored("quantiles_with_fallback")
 @dataclass(frozen=True)
 class WithFallback:
-    """`covered[s]` says whether the model serves situation s, as numbered by `situations`."""
+    """`covered[s]` says whether the model serves situation s, as numbered by `Context.situation`."""
 
     covered: tuple[bool, ...]
     model: QuantileModel
     fallback: QuantileModel
 
     def quantiles(self, context: Context) -> Floats:
-        return _dispatch((self.fallback, self.model), np.take(self.covered, situations(context)), context)
-
-
-def situations(context: Context) -> Ints:
-    """0 with all inputs, 1 without power, 2 without weather, 3 without either."""
-    return np.asarray(context.no_power + 2 * context.no_weather, np.int64)
+        return _dispatch((self.fallback, self.model), np.take(self.covered, context.situation), context)
 
 
 def issue_count(context: Context) -> int:
