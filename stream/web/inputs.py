@@ -49,12 +49,15 @@ async def post_schedule(request: Request, backend: BackendOf) -> Accepted:
 async def _forward(
     request: Request, backend: Backend, topic: Literal["scada", "weather"], kind: str
 ) -> Accepted:
+    body = await _body(request)
     wrong_type = f'this route takes messages with "type": "{kind}"'
+    # Without a type, a schedule would be taken for readings, and refused in their terms.
+    if kind == "schedule" and b'"type"' not in body:
+        raise HTTPException(422, wrong_type)
     try:
-        event = decode_event(await _body(request), topic)
+        event = decode_event(body, topic)
     except GustlineError as error:
-        hint = f"; {wrong_type}" if str(error).startswith("readings:") and kind == "schedule" else ""
-        raise HTTPException(422, f"{error}{hint}") from None
+        raise HTTPException(422, str(error)) from None
     if event.type != kind:
         raise HTTPException(422, wrong_type)
     backend.require_site(event.site)

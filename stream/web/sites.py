@@ -51,7 +51,7 @@ class Score(BaseModel):
 async def sites(backend: BackendOf) -> list[Site]:
     """Every site, with the health of its feeds."""
     statuses, headlines, now = await backend.statuses(), await backend.archive.headlines(), time.time()
-    return [_site(status, headlines.get(status.name), now, backend.deadline) for status in statuses]
+    return [describe_site(status, headlines.get(status.name), now, backend.deadline) for status in statuses]
 
 
 @router.get("/scores")
@@ -73,7 +73,7 @@ def site_health(status: SiteStatus, headline: Headline | None, now: float, deadl
     return "catching_up" if now <= headline.written_at + CATCHING_UP_S else "stale"
 
 
-def _site(status: SiteStatus, headline: Headline | None, now: float, deadline: int) -> Site:
+def describe_site(status: SiteStatus, headline: Headline | None, now: float, deadline: int) -> Site:
     return Site(
         name=status.name,
         unit=status.unit,

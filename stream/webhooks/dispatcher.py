@@ -91,7 +91,9 @@ class Dispatcher:
 
     async def _next(self, subscription: str) -> Delivery:
         news = self._news[subscription]
-        while True:
+        task = asyncio.current_task()
+        # On Python 3.11, redis-py can swallow a cancellation that comes just as it sends a command.
+        while not (task and task.cancelling()):
             news.clear()
             # The worker's health check reports an outage of Redis.
             with contextlib.suppress(RedisError):
@@ -100,6 +102,7 @@ class Dispatcher:
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(self._timing.poll):
                     await news.wait()
+        raise asyncio.CancelledError
 
     async def _attempt(
         self, client: httpx.AsyncClient, subscription: Subscription, delivery: Delivery
