@@ -5,9 +5,9 @@ import re
 import tomllib
 from collections import Counter
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, Literal
 
-from pydantic import ConfigDict, Field, PrivateAttr, ValidationError, field_validator, model_validator
+from pydantic import ConfigDict, Field, PrivateAttr, ValidationError, field_validator
 
 from agents.clock import MINUTE
 from agents.errors import GustlineError
@@ -53,12 +53,6 @@ class Config(Settings):
                 raise ValueError(f"the method of {site.name!r} is not one of {', '.join(METHODS)}")
         return sites
 
-    @model_validator(mode="after")
-    def _names_both_servers(self) -> Self:
-        if (self.broker is None) != (self.redis is None):
-            raise ValueError("give both broker and redis, or neither to use the embedded servers")
-        return self
-
     @property
     def file(self) -> Path | None:
         """Where this was read from."""
@@ -67,6 +61,8 @@ class Config(Settings):
     @property
     def servers(self) -> Servers | None:
         """None stands for the embedded ones."""
+        if (self.broker is None) != (self.redis is None):
+            raise GustlineError("give both --broker and --redis, or neither to use the embedded servers")
         return Servers(self.broker, self.redis, self.prefix) if self.broker and self.redis else None
 
 

@@ -11,6 +11,14 @@ from agents.errors import GustlineError
 COMMANDS = [
     "replay",
     "ramps",
+    "train",
+    "serve",
+    "models",
+    "rebuild",
+    "demo",
+    "publish",
+    "watch",
+    "status",
 ]
 
 

@@ -1,12 +1,13 @@
 """The topics: their creation, and which partition is a site's."""
 
 import asyncio
-from collections.abc import AsyncIterator, Mapping
+from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
 from contextlib import asynccontextmanager
-from typing import get_args
+from typing import Any, get_args
 
+from aiokafka import TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
-from aiokafka.errors import TopicAlreadyExistsError, for_code
+from aiokafka.errors import KafkaError, TopicAlreadyExistsError, for_code
 from aiokafka.partitioner import murmur2
 
 from agents.clock import DAY
@@ -75,3 +76,37 @@ async def _create(admin: AIOKafkaAdminClient, topic: NewTopic) -> None:
     for _, code, *_ in response.topic_errors:
         if code not in (0, TopicAlreadyExistsError.errno):
             raise GustlineError(f"cannot create the topic {topic.name}: {for_code(code).__name__}")
+
+
+def group_name(servers: Servers) -> str:
+    return f"{servers.prefix}.workers"
+
+
+async def committed_offsets(servers: Servers, partitions: int) -> dict[TopicPartition, int]:
+    """How far the workers have got, where they have begun."""
+    wanted = [
+        TopicPartition(servers.topic(topic), number) for topic in TOPICS for number in range(partitions)
+    ]
+    async with admin_client(servers) as admin:
+        found = await _patiently(
+            lambda: admin.list_consumer_group_offsets(group_name(servers), partitions=wanted)
+        )
+    return {tp: one.offset for tp, one in found.items() if one.offset > 0}
+
+
+async def count_workers(servers: Servers) -> int:
+    async with admin_client(servers) as admin:
+        (response,) = await _patiently(lambda: admin.describe_consumer_groups([group_name(servers)]))
+    return len(response.to_object()["groups"][0]["members"])
+
+
+async def _patiently(ask: Callable[[], Awaitable[Any]]) -> Any:
+    """A broker that has just started takes a moment to find or load a group's coordinator."""
+    for _ in range(150):
+        try:
+            return await ask()
+        except KafkaError as error:
+            if not error.retriable:
+                raise
+            await asyncio.sleep(0.2)
+    return await ask()

@@ -1,0 +1,178 @@
+"""Each agent's state of each site in Redis, with the outbox that is committed along with it."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+from redis.asyncio import Redis
+
+from agents.errors import GustlineError
+from agents.stored import stored
+from state.codec import FORMAT_VERSION, Unreadable, damaged, decode, encode, newer
+from state.difference import assemble, difference
+from state.journal import journal_key
+from state.status import status_key, stopped_key
+
+State = TypeVar("State")
+
+_EMPTIED, _STALE = -1, 0
+_COMMIT = """
+local format, state, held, journal, statuses, stopped = unpack(KEYS)
+local site, stop_field, version, held_taken, entry, status, written = unpack(ARGV, 1, 7)
+if redis.call('EXISTS', format) == 0 then return -1 end
+if (redis.call('HGET', state, 'version') or '0') ~= version then return 0 end
+
+local first_deleted = 8 + 2 * written
+for i = 8, first_deleted - 1, 2 do redis.call('HSET', state, ARGV[i], ARGV[i + 1]) end
+for i = first_deleted, #ARGV do redis.call('HDEL', state, ARGV[i]) end
+if held_taken ~= '0' then redis.call('LTRIM', held, held_taken, -1) end
+if entry ~= '' then redis.call('XADD', journal, '*', 'entry', entry) end
+if status ~= '' then redis.call('HSET', statuses, site, status) end
+redis.call('HDEL', stopped, stop_field)
+return redis.call('HINCRBY', state, 'version', 1)
+"""
+_CLEAR_OUTBOX = """
+if redis.call('HGET', KEYS[1], 'version') == ARGV[1] then redis.call('HDEL', KEYS[1], 'outbox') end
+"""
+
+
+class Emptied(GustlineError):
+    def __init__(self) -> None:
+        super().__init__("Redis has lost the sites' state: stop all workers and run `gustline rebuild`")
+
+
+@stored("letter")
+@dataclass(frozen=True)
+class Letter:
+    """A message as it travels. `topic` has no prefix, and `sent_at` is None until it has been sent."""
+
+    topic: str
+    payload: bytes
+    sent_at: int | None = None
+
+
+@dataclass(frozen=True)
+class Snapshot(Generic[State]):
+    """Version 0 has no state yet. `held` is the input that was put aside while the site was stopped."""
+
+    version: int
+    state: State | None
+    outbox: tuple[Letter, ...] = ()
+    held: tuple[Letter, ...] = ()
+
+
+@dataclass(frozen=True)
+class Change(Generic[State]):
+    """All that one commit does to a site. It fails unless `base` is still what Redis has."""
+
+    site: str
+    base: Snapshot[State]
+    state: State
+    outbox: tuple[Letter, ...] = ()
+    held_taken: int = 0
+    journal: bytes = b""
+    status: str = ""
+
+
+def format_key(prefix: str) -> str:
+    return f"{prefix}format"
+
+
+def rebuilding_key(prefix: str) -> str:
+    return f"{prefix}rebuilding"
+
+
+async def is_initialised(redis: Redis, prefix: str) -> bool:
+    """False for a Redis that is new, was emptied, or is only partly rebuilt."""
+    found, rebuilding = await redis.mget(format_key(prefix), rebuilding_key(prefix))
+    if found is not None and int(found) > FORMAT_VERSION:
+        raise newer("the state in Redis", f"format {int(found)}")
+    return found is not None and rebuilding is None
+
+
+async def initialise(redis: Redis, prefix: str) -> None:
+    await redis.set(format_key(prefix), FORMAT_VERSION, nx=True)
+
+
+class StateStore(Generic[State]):
+    """A method makes one round trip, however many sites it is given."""
+
+    def __init__(self, redis: Redis, prefix: str, agent: str, kind: type[State]) -> None:
+        self._redis: Any = redis
+        self._prefix, self._agent, self._kind = prefix, agent, kind
+
+    async def load(self, sites: Sequence[str]) -> dict[str, Snapshot[State] | Unreadable]:
+        pipeline = self._redis.pipeline()
+        for site in sites:
+            pipeline.hgetall(self._key("state", site)).lrange(self._key("held", site), 0, -1)
+        replies = await pipeline.execute()
+        loaded: dict[str, Snapshot[State] | Unreadable] = {}
+        for site, fields, held in zip(sites, replies[::2], replies[1::2], strict=True):
+            try:
+                loaded[site] = self._snapshot(site, fields, held)
+            except Unreadable as error:
+                loaded[site] = error
+        return loaded
+
+    async def commit(self, changes: Sequence[Change[State]]) -> dict[str, Snapshot[State]]:
+        """Each change is atomic. Returns the sites whose change was made; the others were stale."""
+        pipeline = self._redis.pipeline(transaction=False)
+        for change in changes:
+            written, deleted = difference(change.base.state, change.state)
+            if change.outbox:
+                written["outbox"] = encode(change.outbox)
+            site, prefix = change.site, self._prefix
+            keys = [format_key(prefix), self._key("state", site), self._key("held", site)]
+            keys += [journal_key(prefix, site), status_key(prefix), stopped_key(prefix)]
+            arguments = [site, f"{self._agent}:{site}", change.base.version, change.held_taken]
+            arguments += [change.journal, change.status, len(written)]
+            pairs = [item for pair in written.items() for item in pair]
+            pipeline.eval(_COMMIT, len(keys), *keys, *arguments, *pairs, *deleted)
+        versions = await pipeline.execute()
+        if _EMPTIED in versions:
+            raise Emptied
+        return {
+            change.site: Snapshot(version, change.state)
+            for change, version in zip(changes, versions, strict=True)
+            if version != _STALE
+        }
+
+    async def clear_outboxes(self, versions: Mapping[str, int]) -> None:
+        """An outbox of a later version stays."""
+        pipeline = self._redis.pipeline(transaction=False)
+        for site, version in versions.items():
+            pipeline.eval(_CLEAR_OUTBOX, 1, self._key("state", site), version)
+        await pipeline.execute()
+
+    async def hold(self, inputs: Mapping[str, Iterable[Letter]], problems: Mapping[str, str]) -> None:
+        """Put input aside, behind any that waits already, and note why sites are stopped."""
+        pipeline = self._redis.pipeline()
+        for site, letters in inputs.items():
+            for letter in letters:
+                pipeline.rpush(self._key("held", site), encode(letter))
+        for site, problem in problems.items():
+            pipeline.hset(stopped_key(self._prefix), f"{self._agent}:{site}", problem)
+        await pipeline.execute()
+
+    async def unlist(self, sites: Iterable[str]) -> None:
+        """Take sites off the list. Their state stays, in case they come back."""
+        pipeline = self._redis.pipeline()
+        for site in sites:
+            pipeline.hdel(status_key(self._prefix), site)
+            pipeline.hdel(stopped_key(self._prefix), f"{self._agent}:{site}")
+        await pipeline.execute()
+
+    def _key(self, kind: str, site: str) -> str:
+        return f"{self._prefix}{kind}:{self._agent}:{site}"
+
+    def _snapshot(self, site: str, fields: dict[bytes, bytes], waiting: list[bytes]) -> Snapshot[State]:
+        held = tuple(decode(blob, Letter, f"the Redis key {self._key('held', site)!r}") for blob in waiting)
+        if not fields:
+            return Snapshot(0, None, held=held)
+        source = f"the Redis key {self._key('state', site)!r}"
+        parts = {path.decode(errors="replace"): blob for path, blob in fields.items()}
+        state = assemble(parts, source)
+        if not isinstance(state, self._kind) or not parts.get("version", b"").isdigit():
+            raise damaged(source, f"it is not a versioned {self._kind.__name__}")
+        outbox = decode(parts["outbox"], tuple, source) if "outbox" in parts else ()
+        return Snapshot(int(parts["version"]), state, outbox, held)

@@ -1,0 +1,306 @@
+"""Drives a pure agent for many sites: load, confirm, compute, commit, publish.
+
+docs/service.md says why this order loses nothing.
+"""
+
+import logging
+import time
+from abc import ABC, abstractmethod
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Generic, NamedTuple, TypeVar
+
+from agents.errors import GustlineError
+from agents.intake.weather_book import Run
+from agents.messages.base import Message
+from agents.messages.forecast import Forecast
+from agents.messages.ramps import Alert
+from agents.messages.rejection import Rejection
+from agents.settings import MAX_NAME_LENGTH
+from state.codec import Unreadable
+from state.store import Change, Letter, Snapshot, State, StateStore
+from stream.connections import Topic
+from stream.service.lease import Lease
+from stream.service.log import Record
+from stream.service.outputs import Output, letter_of, output_in
+from stream.service.runtime import Runtime
+from stream.service.sender import Addressed
+from stream.service.sites import Site
+from stream.service.topics import home_partition
+
+_log = logging.getLogger(__name__)
+Event = TypeVar("Event", bound=Message)
+
+_ROUND_S = 0.25
+"""A round stops taking input after this long, which bounds its outbox and how long a stop must wait."""
+_REVIEW_EVERY_S = 5
+_SITES_TAKEN_UP_AT_ONCE = 100
+
+
+class Input(NamedTuple, Generic[Event]):
+    letter: Letter
+    event: Event
+    was_held: bool = False
+
+
+@dataclass
+class Work(Generic[State]):
+    """What one round has made of a site so far. `steps` and `runs` are for its training history."""
+
+    site: Site
+    state: State
+    outputs: list[Output] = field(default_factory=list)
+    steps: dict[int, tuple[float, bool]] = field(default_factory=dict)
+    runs: list[Run] = field(default_factory=list)
+
+
+class _Done(NamedTuple, Generic[State]):
+    change: Change[State]
+    outputs: list[Output]
+    taken: int
+
+
+class Driver(ABC, Generic[State, Event]):
+    """`snapshots` has the running sites as Redis has them, and `stopped` says why the others are not."""
+
+    name: str
+    topics: tuple[Topic, ...]
+    kind: type[State]
+    lease: Lease
+
+    def __init__(self, runtime: Runtime) -> None:
+        self.runtime = runtime
+        self.store = StateStore(runtime.redis, runtime.servers.key_prefix, self.name, self.kind)
+        self.snapshots: dict[str, Snapshot[State]] = {}
+        self.stopped: dict[str, str] = {}
+        self._seen: dict[str, Site] = {}
+        self._to_take_up: list[str] = []
+        self._reviewed = 0.0
+
+    @abstractmethod
+    def decode(self, letter: Letter) -> Event:
+        """Raises GustlineError with the reason to reject it."""
+
+    @abstractmethod
+    def start(self, site: Site, state: State | None) -> Work[State]:
+        """Raises Unreadable if the site cannot run."""
+
+    @abstractmethod
+    def apply(self, work: Work[State], event: Event, sent_at: int) -> None:
+        """Leaves `work` as it was if it raises."""
+
+    def pieces(self, letter: Letter, event: Event) -> list[Input[Event]]:
+        """An input that is too much for one round may be cut up."""
+        return [Input(letter, event)]
+
+    def notes(self, work: Work[State]) -> tuple[bytes, str]:
+        """The journal entry and the status to commit along with the state."""
+        return b"", ""
+
+    def committed(self, change: Change[State]) -> None:
+        """Called once Redis has the change."""
+
+    def begin(self, lease: Lease) -> None:
+        self.lease = lease
+        self.snapshots, self.stopped, self._seen = {}, {}, {}
+        self._to_take_up, self._reviewed = [], 0.0
+
+    def running(self) -> dict[str, tuple[Site, State]]:
+        return {
+            name: (site, snapshot.state)
+            for name, snapshot in self.snapshots.items()
+            if snapshot.state is not None and (site := self._seen.get(name))
+        }
+
+    async def handle(self, records: Sequence[Record]) -> None:
+        queues, rerouted, rejections = await self.runtime.compute(lambda: self._route(records))
+        await self.send(rejections, [*rerouted, *((one.site or "", letter_of(one)) for one in rejections)])
+        await self._run(queues)
+
+    async def tend(self) -> None:
+        """Take up sites that are new, changed or stopped, whether or not they have input."""
+        if not self._to_take_up and time.monotonic() - self._reviewed > _REVIEW_EVERY_S:
+            self._to_take_up = await self.runtime.compute(self._review)
+            self._reviewed = time.monotonic()
+        names = self._to_take_up[:_SITES_TAKEN_UP_AT_ONCE]
+        del self._to_take_up[:_SITES_TAKEN_UP_AT_ONCE]
+        await self._run({name: [] for name in names}, retry_stopped=True)
+
+    def _review(self) -> list[str]:
+        sites, partitions, count = self.runtime.sites, self.lease.partitions, self.runtime.partitions
+        names = {name for name in sites.names() if home_partition(name, count) in partitions}
+        due = []
+        for name in sorted({*names, *self.snapshots, *self.stopped}):
+            try:
+                if name in self.stopped or sites.get(name) is not self._seen.get(name):
+                    due.append(name)
+            except Unreadable:
+                due.append(name)
+        return due
+
+    def _route(
+        self, records: Sequence[Record]
+    ) -> tuple[dict[str, list[Input[Event]]], list[Addressed], list[Rejection]]:
+        queues: dict[str, list[Input[Event]]] = defaultdict(list)
+        rerouted, rejections = [], []
+        for letter, key, partition in records:
+            name = key.decode(errors="replace")[:MAX_NAME_LENGTH] if key else None
+            try:
+                event = self.decode(letter)
+                name = event.site
+                if home_partition(name, self.runtime.partitions) != partition:
+                    self.runtime.metrics.rerouted.labels(letter.topic).inc()
+                    rerouted.append((name, letter))
+                elif name in queues or self.runtime.sites.knows(name):
+                    queues[name] += self.pieces(letter, event)
+                else:
+                    raise GustlineError("unknown site: train it, or add it to the configuration")
+            except Exception as error:
+                rejections.append(_rejection(letter, name, error))
+        return dict(queues), rerouted, rejections
+
+    async def _run(self, queues: dict[str, list[Input[Event]]], retry_stopped: bool = False) -> None:
+        """Work in rounds until every site has committed all of its input, or has it held."""
+        problems = (
+            {} if retry_stopped else {name: self.stopped[name] for name in queues if name in self.stopped}
+        )
+        while queues:
+            self.lease.check()
+            await self._load([name for name in queues if name not in problems], queues, problems)
+            done = await self.runtime.compute(lambda: self._compute(queues, problems))
+            await self._stop(queues, problems)
+            committed = await self.store.commit([one.change for one in done])
+            for change, _, taken in done:
+                name = change.site
+                if name not in committed:
+                    _log.info("another worker has written this site; reading it again", extra={"site": name})
+                    del self.snapshots[name]
+                    continue
+                self.snapshots[name] = committed[name]
+                self.committed(change)
+                if self.stopped.pop(name, None):
+                    _log.info("the site runs again", extra={"site": name})
+                queues[name] = queues[name][taken:]
+                if not queues[name]:
+                    del queues[name]
+            await self._publish(
+                {
+                    one.change.site: (one.change.outbox, one.outputs)
+                    for one in done
+                    if one.change.site in committed
+                }
+            )
+            self.runtime.health.progressed(f"the {self.name} agent")
+
+    async def _load(
+        self, names: list[str], queues: dict[str, list[Input[Event]]], problems: dict[str, str]
+    ) -> None:
+        missing = [name for name in names if name not in self.snapshots]
+        if not missing:
+            return
+        loaded = await self.store.load(missing)
+        # Whoever takes these sites over later must change their versions, which makes our commits fail.
+        await self.lease.confirm()
+        outboxes = {}
+        for name, snapshot in loaded.items():
+            try:
+                if isinstance(snapshot, Unreadable):
+                    raise snapshot
+                held = [Input(letter, self.decode(letter), True) for letter in snapshot.held]
+                outboxes[name] = (snapshot.outbox, [output_in(letter) for letter in snapshot.outbox])
+            except GustlineError as error:
+                problems[name] = str(error)
+                continue
+            self.snapshots[name] = Snapshot(snapshot.version, snapshot.state)
+            queues[name] = held + [one for one in queues[name] if not one.was_held]
+        await self._publish(outboxes)
+
+    def _compute(self, queues: dict[str, list[Input[Event]]], problems: dict[str, str]) -> list[_Done[State]]:
+        done, until = [], time.monotonic() + _ROUND_S
+        for name in [name for name in queues if name not in problems]:
+            try:
+                if site := self.runtime.sites.get(name):
+                    done.append(self._advance(site, queues[name], until))
+                else:
+                    problems[name] = _REMOVED
+            except Unreadable as error:
+                problems[name] = str(error)
+            if time.monotonic() > until:
+                break
+        return done
+
+    def _advance(self, site: Site, queue: list[Input[Event]], until: float) -> _Done[State]:
+        name = site.settings.name
+        base = self.snapshots[name]
+        work, taken = self.start(site, base.state), 0
+        self._seen[name] = work.site
+        for letter, event, _ in queue:
+            try:
+                self.apply(work, event, letter.sent_at or 0)
+            except Unreadable:
+                raise
+            except Exception as error:
+                work.outputs.append(_rejection(letter, name, error))
+            taken += 1
+            if time.monotonic() > until:
+                break
+        held_taken = sum(one.was_held for one in queue[:taken])
+        outbox = tuple(map(letter_of, work.outputs))
+        return _Done(
+            Change(name, base, work.state, outbox, held_taken, *self.notes(work)), work.outputs, taken
+        )
+
+    async def _stop(self, queues: dict[str, list[Input[Event]]], problems: dict[str, str]) -> None:
+        """Put aside the input of sites that cannot run. Their state stays as it is."""
+        if not problems:
+            return
+        inputs = {name: [one.letter for one in queues.pop(name) if not one.was_held] for name in problems}
+        removed = [name for name, problem in problems.items() if problem == _REMOVED]
+        await self.store.hold(inputs, problems)
+        await self.store.unlist(removed)
+        for name, problem in problems.items():
+            self.snapshots.pop(name, None)
+            self._seen.pop(name, None)
+            if self.stopped.pop(name, None) != problem:
+                level = logging.WARNING if name in removed else logging.ERROR
+                _log.log(
+                    level, "the %s agent has stopped a site: %s", self.name, problem, extra={"site": name}
+                )
+            if name not in removed:
+                self.stopped[name] = problem
+        problems.clear()
+
+    async def _publish(self, outboxes: dict[str, tuple[tuple[Letter, ...], list[Output]]]) -> None:
+        outputs = [output for _, its_outputs in outboxes.values() for output in its_outputs]
+        if not outputs:
+            return
+        await self.send(outputs, [(name, one) for name, (letters, _) in outboxes.items() for one in letters])
+        await self.store.clear_outboxes(
+            {name: self.snapshots[name].version for name, (letters, _) in outboxes.items() if letters}
+        )
+
+    async def send(self, outputs: Sequence[Output], mail: Sequence[Addressed]) -> None:
+        """The outputs go to the archive, and their letters are among the mail."""
+        await self.runtime.archive.add([one for one in outputs if not isinstance(one, Rejection)])
+        await self.runtime.sender.send(mail)
+        metrics = self.runtime.metrics
+        for output in outputs:
+            if isinstance(output, Forecast):
+                metrics.forecasts.labels(output.mode).inc()
+            elif isinstance(output, Alert):
+                metrics.alerts.labels(output.status).inc()
+            elif isinstance(output, Rejection):
+                metrics.rejected.labels(output.topic).inc()
+
+
+_REMOVED = "it is no longer in the configuration or the data folder"
+
+
+def _rejection(letter: Letter, site: str | None, error: Exception) -> Rejection:
+    """Even a bug costs only the message that met it, which the rejected topic keeps."""
+    if isinstance(error, GustlineError):
+        _log.warning("rejected a message: %s", error, extra={"site": site, "topic": letter.topic})
+        return Rejection.of(letter.payload, letter.topic, site, str(error))
+    _log.error("a message met an internal error", exc_info=error, extra={"site": site, "topic": letter.topic})
+    return Rejection.of(letter.payload, letter.topic, site, f"internal error: {type(error).__name__}")

@@ -1,0 +1,37 @@
+"""Makes sure that a worker's process ends when it should, even if its event loop is stuck."""
+
+import logging
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable
+from typing import NoReturn
+
+_log = logging.getLogger(__name__)
+
+STOP_WITHIN_S = 8.5
+_STALLED_FOR_S = 15
+
+
+class Process:
+    """Leaving abruptly loses nothing: it is what a crash does. `stalled` says what is wrong, if anything."""
+
+    def __init__(self) -> None:
+        self.stopping = threading.Event()
+        self.stalled: Callable[[], str | None] = lambda: None
+        for ending in (signal.SIGTERM, signal.SIGINT):
+            signal.signal(ending, lambda *_: self.stopping.set())
+        threading.Thread(target=self._watch, name="watchdog", daemon=True).start()
+
+    def _watch(self) -> NoReturn:
+        seconds_stalled = 0
+        while not self.stopping.wait(1):
+            problem = self.stalled()
+            seconds_stalled = seconds_stalled + 1 if problem else 0
+            if seconds_stalled > _STALLED_FOR_S:
+                _log.critical("the worker has stalled: %s", problem)
+                os._exit(1)
+        time.sleep(STOP_WITHIN_S)
+        _log.warning("stopped without waiting any longer; unfinished input will be read again")
+        os._exit(0)

@@ -1,0 +1,30 @@
+"""The driver of the ramp agent."""
+
+import time
+from typing import cast
+
+from agents.messages.forecast import Forecast
+from agents.ramps.agent import RampState, ramp_agent
+from state.store import Letter
+from stream.service.driver import Driver, Work
+from stream.service.outputs import output_in
+from stream.service.sites import Site
+
+
+class RampDriver(Driver[RampState, Forecast]):
+    name = "ramp"
+    topics = ("forecasts",)
+    kind = RampState
+
+    def decode(self, letter: Letter) -> Forecast:
+        return cast(Forecast, output_in(letter))
+
+    def start(self, site: Site, state: RampState | None) -> Work[RampState]:
+        return Work(site, state or RampState())
+
+    def apply(self, work: Work[RampState], event: Forecast, sent_at: int) -> None:
+        model, started = work.site.model(event.model_version), time.perf_counter()
+        work.state, messages = ramp_agent(work.site.settings, model.ramps, work.state, event)
+        work.outputs += messages
+        if messages:
+            self.runtime.metrics.step_seconds.labels(self.name).observe(time.perf_counter() - started)

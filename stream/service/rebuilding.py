@@ -1,0 +1,95 @@
+"""Restores an emptied Redis by running the agents over the log again, without publishing."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+
+from aiokafka import TopicPartition
+from faust.types import TP
+
+from agents.errors import GustlineError
+from agents.messages.rejection import Rejection
+from state.store import initialise, is_initialised, rebuilding_key
+from stream.config import Config
+from stream.connections import Servers, Topic
+from stream.service.forecasts import ForecastDriver
+from stream.service.lease import Lease
+from stream.service.log import read_log
+from stream.service.outputs import Output, output_in
+from stream.service.ramps import RampDriver
+from stream.service.runtime import Runtime, connected
+from stream.service.sender import Addressed
+from stream.service.sites import Site
+from stream.service.topics import committed_offsets, count_workers
+
+
+class _Silent:
+    async def send(self, outputs: Sequence[Output], mail: Sequence[Addressed]) -> None:
+        """All that the agents make now was published when they first made it."""
+
+
+class _Ramps(_Silent, RampDriver):
+    pass
+
+
+class _Forecasts(_Silent, ForecastDriver):
+    def with_chosen_model(self, site: Site, clock: int | None) -> Site:
+        """A switch that is still to come must not reach back into the past."""
+        return site
+
+
+async def rebuild_state(config: Config, servers: Servers) -> tuple[int, int]:
+    """Returns the numbers of sites and of messages read."""
+    async with connected(config, servers) as runtime:
+        if await is_initialised(runtime.redis, servers.key_prefix):
+            raise GustlineError("Redis has not been emptied, so there is nothing to rebuild")
+        if workers := await count_workers(servers):
+            raise GustlineError(f"the broker still counts {workers} worker(s): stop them, and try again")
+        if not runtime.sites.names():
+            raise GustlineError(f"there is no site in {config.data} or the configuration: give --data")
+        await runtime.redis.set(rebuilding_key(servers.key_prefix), 1)
+        await initialise(runtime.redis, servers.key_prefix)
+        offsets = await committed_offsets(servers, runtime.partitions)
+        sites = records = 0
+        for partition in range(runtime.partitions):
+            its_sites, its_records = await _rebuild_partition(runtime, partition, offsets)
+            sites, records = sites + its_sites, records + its_records
+        await _refill_archive(runtime)
+        await runtime.redis.delete(rebuilding_key(servers.key_prefix))
+        return sites, records
+
+
+async def _rebuild_partition(
+    runtime: Runtime, partition: int, offsets: Mapping[TopicPartition, int]
+) -> tuple[int, int]:
+    """Up to the committed offsets, where the workers will go on."""
+    forecasts, ramps, count = _Forecasts(runtime), _Ramps(runtime), 0
+    for driver in (forecasts, ramps):
+        driver.begin(Lease(0, {}, _no_commit))
+    turns: list[tuple[ForecastDriver | RampDriver, Topic]] = [
+        (forecasts, "weather"),
+        (forecasts, "scada"),
+        (ramps, "forecasts"),
+    ]
+    for driver, topic in turns:
+        end = offsets.get(TopicPartition(runtime.servers.topic(topic), partition), 0)
+        async for records in read_log(runtime.servers, topic, partition, end=end):
+            await driver.handle(records)
+            count += len(records)
+    return len(forecasts.snapshots), count
+
+
+async def _refill_archive(runtime: Runtime) -> None:
+    """From what was published, which is what the API must show."""
+    topics: tuple[Topic, ...] = ("forecasts", "ramps", "alerts")
+    for topic in topics:
+        for partition in range(runtime.partitions):
+            async for records in read_log(runtime.servers, topic, partition):
+                outputs: list[Output] = []
+                for record in records:
+                    with suppress(GustlineError):
+                        outputs.append(output_in(record.letter))
+                await runtime.archive.add([one for one in outputs if not isinstance(one, Rejection)])
+
+
+async def _no_commit(offsets: Mapping[TP, int]) -> None:
+    pass

@@ -1,0 +1,105 @@
+"""Retrains one site at a time, in a process of its own, while the worker goes on forecasting."""
+
+import asyncio
+import logging
+import sys
+import time
+from dataclasses import replace
+
+from redis.exceptions import RedisError
+
+from agents.clock import DAY, HOUR
+from agents.errors import GustlineError
+from agents.forecast_agent import SiteState
+from agents.point.fitting import LEAST_HISTORY
+from agents.training import HELD_OUT, next_retraining
+from state.journal import forget_entries, read_journal
+from stream.service.forecasts import ForecastDriver
+from stream.service.runtime import Runtime
+from stream.service.sites import Site
+from stream.service.training_job import Job, Verdict
+
+_log = logging.getLogger(__name__)
+
+_NEW_SITE_TRIED_EVERY = 7 * DAY
+_RETRY_AFTER_S = HOUR
+_LONGEST_JOB_S = 2 * HOUR
+
+
+def is_due(site: Site, state: SiteState) -> bool:
+    """Time is the site's own clock, so history that is published retrains as it would have then."""
+    settings, catalogue = site.settings, site.catalogue
+    if state.clock is None or settings.retrain == "never" or catalogue.chosen != catalogue.active:
+        return False
+    if catalogue.versions:
+        return state.clock >= (next_retraining(settings, catalogue.tried_until) or 0)
+    has_history = state.counts.get("steps", 0) * settings.step > LEAST_HISTORY + HELD_OUT
+    return has_history and state.clock >= catalogue.tried_until + _NEW_SITE_TRIED_EVERY
+
+
+async def retrain_when_due(runtime: Runtime, driver: ForecastDriver) -> None:
+    not_before: dict[str, float] = {}
+    while True:
+        await asyncio.sleep(1)
+        due = [
+            (site, served.agent.clock or 0)
+            for name, (site, served) in driver.running().items()
+            if is_due(site, served.agent) and time.monotonic() >= not_before.get(name, 0)
+        ]
+        if not due:
+            continue
+        site, clock = min(due, key=lambda one: one[0].catalogue.tried_until)
+        name = site.settings.name
+        try:
+            if await runtime.compute(lambda name=name: runtime.sites.get(name)) is not site:  # type: ignore[misc]
+                continue  # The driver has yet to see what the last job did.
+            verdict = await _retrain(runtime, site, clock)
+        except (GustlineError, OSError, RedisError) as error:
+            _log.error("retraining failed: %s", str(error) or repr(error), extra={"site": name})
+            runtime.metrics.retrainings.labels("failed").inc()
+            not_before[name] = time.monotonic() + _RETRY_AFTER_S
+        else:
+            _log.info("retrained: %s", verdict.reason, extra={"site": name})
+            runtime.metrics.retrainings.labels("promoted" if verdict.promoted else "kept").inc()
+
+
+async def _retrain(runtime: Runtime, site: Site, clock: int) -> Verdict:
+    settings, store, prefix = site.settings, runtime.sites.store, runtime.servers.key_prefix
+    entries = await read_journal(runtime.redis, prefix, settings.name)
+    await asyncio.to_thread(store.extend_history, settings, list(entries.values()))
+    await forget_entries(runtime.redis, prefix, settings.name, list(entries))
+    verdict = await _run(
+        Job(data=store.data, settings=settings, incumbent=site.catalogue.active, until=clock)
+    )
+    await asyncio.to_thread(
+        store.change,
+        settings,
+        lambda catalogue: replace(catalogue, tried_until=max(catalogue.tried_until, clock)),
+    )
+    return verdict
+
+
+async def _run(job: Job) -> Verdict:
+    pipe = asyncio.subprocess.PIPE
+    # -P keeps a folder named "stream" in the working directory from being taken for the package.
+    process = await asyncio.create_subprocess_exec(
+        *(sys.executable, "-P", "-m", "stream.service.training_job", job.model_dump_json()),
+        stdin=pipe,
+        stdout=pipe,
+        stderr=pipe,
+        start_new_session=True,
+    )
+    try:
+        assert process.stdout and process.stderr
+        async with asyncio.timeout(_LONGEST_JOB_S):
+            answer, errors, status = await asyncio.gather(
+                process.stdout.read(), process.stderr.read(), process.wait()
+            )
+    finally:
+        if process.returncode is None:
+            process.kill()
+            await process.wait()
+    if status:
+        cause = errors.decode(errors="replace").strip().rpartition("\n")[2]
+        raise GustlineError(f"its process ended with status {status}: {cause}")
+    return Verdict.model_validate_json(answer.splitlines()[-1])

@@ -1,0 +1,61 @@
+"""What the parts of a worker share."""
+
+import asyncio
+from collections.abc import AsyncIterator, Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import asynccontextmanager
+from dataclasses import dataclass
+from typing import TypeVar
+
+from redis.asyncio import Redis
+
+from state.archive import Archive
+from stream.config import Config
+from stream.connections import Servers, redis_client
+from stream.probes import check_broker, check_redis
+from stream.service.health import Health
+from stream.service.metrics import Metrics
+from stream.service.sender import Sender, sending
+from stream.service.sites import Sites
+from stream.service.topics import ensure_topics
+
+_Result = TypeVar("_Result")
+
+_REDIS_TIMEOUT_S = 30
+
+
+@dataclass(frozen=True)
+class Runtime:
+    config: Config
+    servers: Servers
+    partitions: int
+    redis: Redis
+    sender: Sender
+    archive: Archive
+    sites: Sites
+    health: Health
+    metrics: Metrics
+    thread: ThreadPoolExecutor
+
+    async def compute(self, work: Callable[[], _Result]) -> _Result:
+        """One piece of work at a time, off the event loop, so that HTTP and Kafka are served meanwhile."""
+        return await asyncio.wrap_future(self.thread.submit(work))
+
+
+@asynccontextmanager
+async def connected(config: Config, servers: Servers) -> AsyncIterator[Runtime]:
+    await check_broker(servers.broker)
+    await check_redis(servers.redis)
+    partitions = await ensure_topics(servers, config.partitions)
+    async with (
+        redis_client(servers.redis, socket_timeout=_REDIS_TIMEOUT_S) as redis,
+        sending(servers, partitions) as sender,
+    ):
+        archive = Archive(redis, servers.key_prefix, config.archive_kb)
+        health, thread = Health(config.stall_timeout), ThreadPoolExecutor(1, "compute")
+        try:
+            yield Runtime(
+                config, servers, partitions, redis, sender, archive, Sites(config), health, Metrics(), thread
+            )
+        finally:
+            thread.shutdown(wait=False, cancel_futures=True)

@@ -1,0 +1,55 @@
+"""A worker as the whole of a process, with the embedded servers if no others are named."""
+
+import asyncio
+import gc
+import logging
+from contextlib import ExitStack
+
+from stream.config import Config
+from stream.connections import Servers
+from stream.servers.embedded import embedded_servers
+from stream.service.process import Process
+from stream.service.worker import running
+
+_log = logging.getLogger(__name__)
+
+_EMBEDDED_SESSION_S = 2
+"""The embedded broker takes half of the session timeout to admit a worker."""
+
+
+def serve_until_stopped(config: Config, process: Process) -> None:
+    with ExitStack() as stack:
+        servers = config.servers
+        if servers is None:
+            servers = stack.enter_context(embedded_servers(config.data, config.prefix))
+            _log.warning(
+                "using the embedded broker, whose log is not durable: messages on the topics are lost when "
+                "it stops. State and models are kept in the data folder.",
+                extra={"broker": servers.broker, "redis": servers.redis, "data": config.data},
+            )
+            if "session_timeout" not in config.model_fields_set:
+                config = config.model_copy(update={"session_timeout": _EMBEDDED_SESSION_S})
+        # The libraries' objects live as long as the process, so the collector need not go over them again.
+        gc.freeze()
+        asyncio.run(_until_stopped(config, servers, process))
+    _log.info("stopped")
+
+
+async def _until_stopped(config: Config, servers: Servers, process: Process) -> None:
+    serving = asyncio.create_task(_serve(config, servers, process))
+    while not serving.done() and not process.stopping.is_set():
+        await asyncio.wait([serving], timeout=0.1)
+    serving.cancel()
+    await asyncio.wait([serving])
+    if not serving.cancelled():
+        serving.result()
+
+
+async def _serve(config: Config, servers: Servers, process: Process) -> None:
+    async with running(config, servers) as worker:
+        process.stalled = worker.runtime.health.live
+        sites = len(worker.runtime.sites.names())
+        _log.info("ready", extra={"url": worker.url, "sites": sites})
+        if not sites:
+            _log.warning("there is no site yet: add one with `gustline train`, or in the configuration")
+        await worker.failure()

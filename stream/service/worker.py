@@ -1,0 +1,126 @@
+"""A worker from start to stop."""
+
+import asyncio
+from collections.abc import AsyncIterator, Callable, Coroutine, Sequence
+from contextlib import asynccontextmanager, suppress
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from redis.exceptions import RedisError
+
+from agents.errors import GustlineError
+from state.status import read_statuses
+from state.store import Emptied, initialise, is_initialised, rebuilding_key
+from state.webhook_queue import WebhookQueue
+from stream.config import Config
+from stream.connections import Servers
+from stream.publishing import publishing
+from stream.service.app import Agent, App, faust_app
+from stream.service.forecasts import status_of
+from stream.service.live import LiveForecastDriver, WebhookAgent
+from stream.service.monitor import Monitor
+from stream.service.ramps import RampDriver
+from stream.service.retraining import retrain_when_due
+from stream.service.runtime import Runtime, connected
+from stream.service.topics import committed_offsets
+from stream.web.app import create_app
+from stream.web.backend import Backend
+from stream.web.server import serving
+from stream.webhooks.dispatcher import Dispatcher
+
+Chore = Callable[[], Coroutine[Any, Any, None]]
+
+_LEAVING_S = 2
+
+
+@dataclass
+class Worker:
+    runtime: Runtime
+    app: App
+    tasks: list[asyncio.Task[None]]
+    url: str = ""
+
+    async def failure(self) -> None:
+        """Waits for as long as the worker runs, and raises what ends it."""
+        done, _ = await asyncio.wait(self.tasks, return_when=asyncio.FIRST_COMPLETED)
+        done.pop().result()
+        raise GustlineError("a part of the worker has ended")
+
+    async def wait_until(self, condition: Callable[[], object]) -> None:
+        while not condition():
+            if any(task.done() for task in self.tasks):
+                await self.failure()
+            await asyncio.sleep(0.01)
+
+
+@asynccontextmanager
+async def running(config: Config, servers: Servers) -> AsyncIterator[Worker]:
+    """A whole worker, with deadlines, retraining, webhooks and HTTP. The block starts once it is ready."""
+    async with connected(config, servers) as runtime, publishing(servers) as publisher:
+        forecasts, ramps = LiveForecastDriver(runtime), RampDriver(runtime)
+        dispatcher = Dispatcher(WebhookQueue(runtime.redis, servers.key_prefix), config.subscriptions)
+
+        async def metrics() -> bytes:
+            stopped = {*forecasts.stopped, *ramps.stopped}
+            statuses = [status_of(*one) for name, one in forecasts.running().items() if name not in stopped]
+            backlogs = []
+            with suppress(RedisError, TimeoutError):
+                backlogs = await asyncio.wait_for(dispatcher.backlogs(), 2)
+            lag = forecasts.lease.lag if hasattr(forecasts, "lease") else {}
+            return runtime.metrics.render(lag, statuses, stopped, backlogs)
+
+        backend = Backend(
+            archive=runtime.archive,
+            dispatcher=dispatcher,
+            statuses=partial(read_statuses, runtime.redis, servers.key_prefix),
+            send=publisher.send,
+            knows=runtime.sites.knows,
+            live=runtime.health.live,
+            ready=runtime.health.ready,
+            metrics=metrics,
+            deadline=config.deadline,
+        )
+        agents: list[Agent] = [forecasts, ramps, WebhookAgent(dispatcher)]
+        chores: list[Chore] = [dispatcher.run, partial(retrain_when_due, runtime, forecasts)]
+        async with (
+            serving(create_app(config.http, backend), config.http) as url,
+            running_agents(runtime, agents, chores) as worker,
+        ):
+            worker.url = url
+            yield worker
+
+
+@asynccontextmanager
+async def running_agents(
+    runtime: Runtime, agents: Sequence[Agent], chores: Sequence[Chore] = ()
+) -> AsyncIterator[Worker]:
+    await _check_state(runtime)
+    async with faust_app(runtime, agents) as app:
+        parts: list[Chore] = [partial(_run_faust, app), Monitor(runtime, app).run, *app.feeders, *chores]
+        worker = Worker(runtime, app, [asyncio.create_task(part()) for part in parts])
+        try:
+            await worker.wait_until(lambda: runtime.health.ready() is None)
+            yield worker
+        finally:
+            await app.end_lease()
+            for task in worker.tasks:
+                task.cancel()
+            await asyncio.gather(*worker.tasks, return_exceptions=True)
+            runtime.health.unready = "stopping"
+            await asyncio.wait([asyncio.create_task(app.stop())], timeout=_LEAVING_S)
+
+
+async def _run_faust(app: App) -> None:
+    await app.start()
+    await app.wait_until_stopped()
+
+
+async def _check_state(runtime: Runtime) -> None:
+    """Going on from the committed offsets without the state would quietly give worse forecasts."""
+    prefix = runtime.servers.key_prefix
+    has_begun = await committed_offsets(runtime.servers, runtime.partitions)
+    if not await is_initialised(runtime.redis, prefix):
+        if has_begun or await runtime.redis.exists(rebuilding_key(prefix)):
+            raise Emptied
+        await initialise(runtime.redis, prefix)
