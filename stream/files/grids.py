@@ -7,11 +7,12 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
-from itertools import islice, zip_longest
+from itertools import zip_longest
 from typing import Any
 
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from python_calamine import CalamineError, CalamineWorkbook
 
@@ -22,7 +23,7 @@ from stream.files.unpacking import decode
 
 _SAMPLE_LINES = 400
 _CHUNK_ROWS = 10_000
-_LONGEST_CELL_LINES = 20
+_LONGEST_CELL_LINES = 4
 
 
 @dataclass(frozen=True)
@@ -53,16 +54,16 @@ def read_grids(name: str, data: bytes, notes: Notes) -> list[Grid]:
     return [_delimited(name, text, notes)]
 
 
-def _cells(rows: Iterable[tuple[int, Sequence[str]]]) -> pd.DataFrame:
-    """Built in chunks, since a large file's cells would not fit in memory as Python strings."""
-    remaining, chunks = iter(rows), []
-    while chunk := dict(islice(remaining, _CHUNK_ROWS)):
-        columns = zip_longest(*chunk.values(), fillvalue="")
-        chunks.append(pd.DataFrame(dict(enumerate(columns)), index=list(chunk), dtype="str"))
-    if not chunks:
+def _cells(rows: Iterable[Sequence[str]]) -> pd.DataFrame:
+    """Rows, padded to one width and numbered from 1. Arrow holds far more cells than Python strings would."""
+    table = pa.array(rows, pa.large_list(pa.large_string()))
+    width = pc.max(pc.list_value_length(table)).as_py()
+    if not width:
         return pd.DataFrame()
-    cells = pd.concat(chunks).fillna("")
-    return pd.DataFrame({column: cells[column].str.strip() for column in cells}, index=cells.index)
+    padded = pc.list_slice(table, 0, width, return_fixed_size_list=True)
+    columns = (pc.utf8_trim_whitespace(pc.list_element(padded, n).fill_null("")) for n in range(width))
+    cells = pd.DataFrame({n: column.to_pandas() for n, column in enumerate(columns)})
+    return cells.set_axis(cells.index + 1)
 
 
 def _delimited(name: str, text: str, notes: Notes) -> Grid:
@@ -80,28 +81,31 @@ def _separator(lines: list[str]) -> str:
     """Commas come late, as they may be decimal marks; two spaces come before one, which times hold."""
     body = lines[len(lines) // 2 :]
     for separator in ("\t", ";", "|", ",", "  ", " "):
-        rows = [row for line in body for _, row in _split("the file", [line], separator) if len(row) > 1]
+        rows = [row for line in body for row in _split("the file", [line], separator) if len(row) > 1]
         if len(rows) > len(body) / 2 and any(re.fullmatch(NUMBER, c.strip()) for row in rows for c in row):
             return separator
     return next((separator for separator in "\t;" if body and separator in body[0]), ",")
 
 
-def _split(name: str, lines: list[str], separator: str) -> Iterator[tuple[int, list[str]]]:
+def _split(name: str, lines: list[str], separator: str) -> Iterator[list[str]]:
+    """One row for each line. A row with a line break in a cell is followed by empty ones."""
     if separator == "  ":
-        yield from enumerate((re.split(r" {2,}", line.strip()) for line in lines), start=1)
+        yield from (re.split(r" {2,}", line.strip()) for line in lines)
         return
     # A comment may hold a stray quote, which would swallow the lines after it.
-    plain = (line.replace('"', "") if line.startswith("#") else line.strip(" ") for line in lines)
-    reader = csv.reader((line + "\n" for line in plain), delimiter=separator, skipinitialspace=True)
-    line = 1
+    plain = ((line.replace('"', "") if line[:1] == "#" else line.strip(" ")) + "\n" for line in lines)
+    reader = csv.reader(plain, delimiter=separator, skipinitialspace=True)
+    done = 0
     try:
         for row in reader:
-            if reader.line_num - line > _LONGEST_CELL_LINES or (row and row[-1].count("\n") > 2):
-                raise csv.Error
-            yield line, row
-            line = reader.line_num + 1
+            yield row
+            if (more := reader.line_num - done - 1) > 0:
+                if max(cell.count("\n") for cell in row) > _LONGEST_CELL_LINES:
+                    raise csv.Error
+                yield from [[]] * more
+            done = reader.line_num
     except csv.Error as error:
-        raise GustlineError(f"{name}, line {line}: a cell never ends; look for an unclosed quote") from error
+        raise GustlineError(f"{name}, line {done + 1}: a cell never ends; is a quote unclosed?") from error
 
 
 def _text(value: object) -> str:
@@ -118,7 +122,7 @@ def _text(value: object) -> str:
 
 
 def _typed_cells(rows: Iterable[Iterable[object]]) -> pd.DataFrame:
-    return _cells(enumerate(([_text(value) for value in row] for row in rows), start=1))
+    return _cells([_text(value) for value in row] for row in rows)
 
 
 def _workbook(name: str, data: bytes) -> list[Grid]:

@@ -22,6 +22,7 @@ from stream.files.unpacking import unpack
 _SAMPLE_ROWS = 300
 _SAMPLE_CELLS = 101
 _TALLEST_HEADER = 6
+_LEADING_COLUMNS = 6
 _Result = TypeVar("_Result")
 
 
@@ -240,17 +241,18 @@ def _until_next_header(
     cells: pd.DataFrame, header: list[str] | None, notes: Notes
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Split off a further table with other columns, and drop comments and repeats of this header."""
-    wordy = cells[~cells[0].str.match(r"[-+]?\d") & ~cells[min(1, cells.shape[1] - 1)].str.match(r"[-+]?\d")]
-    for column in wordy.columns:
-        wordy = wordy[~wordy[column].str.fullmatch(NUMBER)]
+    is_wordy = pd.Series(True, cells.index)
+    for column in cells.columns[:_LEADING_COLUMNS]:
+        is_wordy &= ~cells[column].str.match(r"[-+]?\d")
     end, noise = None, []
-    for line, row in zip(wordy.index, wordy.to_numpy().tolist(), strict=True):
-        if row != header and not row[0].startswith("#") and _names_a_time(row) and line != cells.index[0]:
-            if not all(is_unit_label(cell) for cell in row[1:] if cell):
-                end = line
-                break
-        if _is_heading(row):
-            noise.append(line)
+    for line, row in zip(cells.index[is_wordy], cells[is_wordy].to_numpy().tolist(), strict=True):
+        if _count(NUMBER, row) or not _is_heading(row):
+            continue
+        is_new = row != header and line != cells.index[0] and not row[0].startswith("#")
+        if is_new and _names_a_time(row) and not all(map(is_unit_label, row[1:])):
+            end = line
+            break
+        noise.append(line)
     body = cells if end is None else cells[cells.index < end]
     is_noise = body.index.isin(noise) | body[0].str.match(r"(#|//)(\s|\d|$)")
     notes.skip("comments and repeated headers", is_noise.sum())
