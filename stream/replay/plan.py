@@ -21,7 +21,7 @@ _SUSPECT_GAP = 90 * DAY
 class Plan:
     """Forecasts are issued from `start` up to but not including `until`.
 
-    `measured` is the whole record. It is for scoring only: no model is trained on it.
+    `measured` runs on to the last forecast's horizon. It is for scoring only: no model is trained on it.
     """
 
     settings: SiteSettings
@@ -55,19 +55,21 @@ def plan_replay(
         raise GustlineError(f"--train-until must be at the end of a {format_duration(settings.step)} step")
     if until is not None and until <= start:
         raise GustlineError("--until must be after --train-until")
-    measured, counts = feed.history_and_counts(settings, power, weather)
+    last_scored = None if until is None else until + settings.horizon
+    if last_scored and last_scored >= power.frame.index[-1].timestamp():
+        last_scored = None
+    measured, counts = feed.history_and_counts(settings, power, weather, last_scored)
     times = measured.times[~np.isnan(measured.power)]
     if not len(times):
-        raise GustlineError("no reading is usable: check --unit and --capacity with `gustline inspect`")
+        raise GustlineError("no reading before --until is usable: look at the file with `gustline inspect`")
     weather_ends = [_overlap_end(table, int(times[0]), start) for table in weather]
     if until is None:
         _refuse_long_gap(times[times >= start].tolist())
     # With --until, weather alone can carry a replay past the last reading.
     until = min(until, max([measured.end, *weather_ends]) + 1) if until else measured.end + 1
     if not times[0] < start < until:
-        raise GustlineError(
-            f"--train-until must be inside the readings, {format_time(times[0])} to {format_time(times[-1])}"
-        )
+        first, last = map(format_time, feed.seconds(power.frame.index[[0, -1]]).tolist())
+        raise GustlineError(f"--train-until must be inside the readings, {first} to {last}")
     return Plan(settings, power, weather, start, until, measured, counts)
 
 

@@ -8,6 +8,7 @@ from typing import Any
 from agents.clock import HOUR, to_datetime
 from agents.scoring.baselines import Baselines
 from agents.scoring.quantiles import COVERAGES, Tally, tally
+from stream.files.tables import PowerTable, WeatherTable
 from stream.replay.batch import Batch
 from stream.replay.plan import Plan
 
@@ -45,7 +46,8 @@ class Scorecard:
         plan, settings = self._plan, self._plan.settings
         per_hour, leads = HOUR // settings.step, settings.leads
         bands = [(low * per_hour + 1, min(high * per_hour, leads)) for low, high in _BANDS_H]
-        tables = (plan.power, *plan.weather)
+        tables: dict[str, PowerTable | WeatherTable] = {"Power": plan.power}
+        tables |= {f"Weather ({table.source})": table for table in plan.weather}
         return {
             "site": settings.name,
             "unit": settings.unit,
@@ -63,8 +65,12 @@ class Scorecard:
             "modes": dict(self._modes),
             "ramps": ramps,
             "data": {
-                "assumed": [note for table in tables for note in table.assumed],
-                "skipped": dict(sum((Counter(table.skipped) for table in tables), Counter())),
+                "assumed": [f"{name}: {note}" for name, table in tables.items() for note in table.assumed],
+                "skipped": {
+                    f"{name}: {why}": count
+                    for name, table in tables.items()
+                    for why, count in table.skipped.items()
+                },
                 "intake": plan.counts,
                 "rejected": dict(rejections),
             },

@@ -17,6 +17,7 @@ from stream.report.wording import error_unit, in_error_unit
 
 _FORECASTERS = {"gustline": BLUE, "persistence": ORANGE, "climatology": GREY}
 _FIRST_VIEW = 10 * DAY
+_ALERT_HOVER = "%{customdata[0]:.0f}% chance, size %{customdata[1]:.2f}, raised %{customdata[2]}"
 _DASHED = {"color": GREY, "dash": "dot", "width": 1}
 
 
@@ -46,8 +47,8 @@ def fan_chart(scores: Json, timeline: Timeline, measured: History, alerts: Seque
     menu = {
         "type": "buttons",
         "direction": "right",
-        "x": 1,
-        "xanchor": "right",
+        "x": 0,
+        "xanchor": "left",
         "y": 1.12,
         "yanchor": "bottom",
     }
@@ -85,7 +86,7 @@ def sharpness(scores: Json) -> go.Figure:
 
 def selector_choices(timeline: Timeline) -> go.Figure:
     days = sorted(timeline.choices)
-    figure = go.Figure(layout={"yaxis_title": "Share of the day's choices (%)", "xaxis_type": "date"})
+    figure = go.Figure(layout={"yaxis_title": "Choices of the day (%)", "xaxis_type": "date"})
     for model, _ in sum(timeline.choices.values(), Counter()).most_common():
         shares = [100 * timeline.choices[day][model] / timeline.choices[day].total() for day in days]
         figure.add_bar(x=_ms(np.array(days)), y=np.round(shares, 1), name=model, marker_line_width=0)
@@ -153,7 +154,7 @@ def _alert_marks(alerts: Sequence[Alert], capacity: float) -> list[go.Scatter]:
                     ]
                     for alert in raised
                 ],
-                hovertemplate="%{customdata[0]:.0f}% chance, size %{customdata[1]:.2f}, raised %{customdata[2]}",
+                hovertemplate=_ALERT_HOVER,
                 name=f"Alert: {direction}",
                 mode="markers",
                 marker={"symbol": symbols, "color": colour, "size": 10},

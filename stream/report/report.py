@@ -30,8 +30,8 @@ def report(scores: Json, timeline: Timeline, measured: History, alerts: Sequence
         paragraph(sentence, "good" if better else "bad"),
         *(paragraph(caveat, "warning") for caveat in scores["caveats"]),
         paragraph(
-            f"{scores['issues']:,} forecasts from {scores['first_issue'][:10]} by the method {scores['method']}, "
-            "each made with only what was known at its issue time. Times are UTC.",
+            f"{scores['issues']:,} forecasts from {scores['first_issue'][:10]} by the method "
+            f"{scores['method']}, each made with only what was known at its issue time. Times are UTC.",
             "note",
         ),
         heading("Forecasts, measurements and alerts"),
@@ -119,7 +119,7 @@ def _ramps(scores: Json) -> Iterator[str]:
 def _data_problems(scores: Json) -> Iterator[str]:
     data = scores["data"]
     problems = [
-        *((f"Rows skipped: {why}", count) for why, count in data["skipped"].items()),
+        *((f"{why} (skipped)", count) for why, count in data["skipped"].items()),
         *((text, data["intake"].get(name, 0)) for name, text in _INTAKE_PROBLEMS.items()),
         *(
             (f"Forecasts in fallback: {mode}", count)
@@ -129,5 +129,6 @@ def _data_problems(scores: Json) -> Iterator[str]:
     ]
     rows = [(text, f"{count:,}") for text, count in problems if count]
     yield heading("Data problems")
-    yield table(["In the whole of the files", "Count"], rows) if rows else paragraph("None found.")
-    yield from (paragraph(f"Assumed: {note}", "note") for note in data["assumed"])
+    yield table(["Problem, training period included", "Count"], rows) if rows else paragraph("None found.")
+    yield heading("How the files were read")
+    yield from (paragraph(note, "note") for note in data["assumed"])

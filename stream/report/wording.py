@@ -18,7 +18,7 @@ def verdict(scores: Json) -> tuple[bool, str]:
     sentence = (
         f"{'Better' if gain > 0 else 'No better'} than persistence: over leads of {leads_of(overall)}, "
         f"pinball loss is {abs(gain):.0%} {'lower' if gain > 0 else 'higher'}, and the mean error is "
-        f"{error_of(scores, ours['nmae'])} against {error_of(scores, theirs['nmae'])} {error_unit(scores)}. "
+        f"{error_of(scores, ours['nmae'])} {error_unit(scores)} against {error_of(scores, theirs['nmae'])}. "
         f"The {_INTERVAL}% interval held {_coverage(scores, ours)} of the measurements."
     )
     return gain > 0, sentence.replace(" % of", "% of")
@@ -64,8 +64,8 @@ def alert_summary(scores: Json) -> str | None:
         return None
     return (
         f"{alerts['alerts']:,} ramp alerts warned of {number(alerts['detection_rate'], '.0%')} of the "
-        f"{alerts['ramps']:,} measured ramps, a median of {number(alerts['median_warning_h'], '.1f')} h ahead; "
-        f"{number(alerts['false_alarm_ratio'], '.0%')} were false alarms."
+        f"{alerts['ramps']:,} measured ramps, a median of {number(alerts['median_warning_h'], '.1f')} h "
+        f"ahead; {number(alerts['false_alarm_ratio'], '.0%')} were false alarms."
     )
 
 

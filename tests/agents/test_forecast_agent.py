@@ -1,0 +1,80 @@
+import numpy as np
+import pytest
+
+from agents.clock import DAY, HOUR, to_datetime
+from agents.forecast_agent import SiteState, forecast_agent
+from agents.messages.forecast import Forecast
+from agents.messages.inputs import Deadline, Reading, Readings, Schedule
+from agents.settings import SiteSettings
+from agents.training import generic_model
+
+SETTINGS = SiteSettings(name="farm", capacity_mw=10)
+MODEL = generic_model(SETTINGS)
+T0 = 20_000 * DAY
+
+
+def at(hour):
+    return to_datetime(T0 + hour * HOUR)
+
+
+def reading(hour, power, **ceiling):
+    return Readings(site="farm", readings=[Reading(time=at(hour), power=power, **ceiling)])
+
+
+def issued(*events, model_at=lambda time: MODEL):
+    state, forecasts = SiteState(), []
+    for event in events:
+        outcome = forecast_agent(SETTINGS, model_at, state, event, T0 + DAY)
+        state, forecasts = outcome.state, forecasts + outcome.forecasts
+    return state, forecasts
+
+
+def test_each_step_gets_one_forecast_however_often_its_events_come():
+    _, forecasts = issued(reading(1, 7), reading(1, 7), Deadline(site="farm", time=at(3)), reading(2, 8))
+    assert [forecast.issue_time for forecast in forecasts] == [at(1), at(2), at(3)]
+    assert {(forecast.mode, forecast.model_version) for forecast in forecasts} == {("new_site", "generic")}
+
+
+def test_a_forecast_survives_json_exactly():
+    _, (forecast,) = issued(reading(1, 7))
+    copy = Forecast.model_validate_json(forecast.model_dump_json())
+    np.testing.assert_array_equal(copy.quantiles, forecast.quantiles)
+    np.testing.assert_array_equal(copy.recent, [np.nan] * 23 + [7])
+
+
+def test_nothing_is_issued_for_times_that_the_model_was_trained_on():
+    state, forecasts = issued(
+        reading(1, 7), reading(2, 8), model_at=lambda time: MODEL if time > T0 + HOUR else None
+    )
+    assert [forecast.issue_time for forecast in forecasts] == [at(2)]
+    assert state.counts["steps_before_model"] == 1
+
+
+def test_a_schedule_lowers_just_its_hours_and_can_be_withdrawn():
+    outage = Schedule(site="farm", name="cable", start=at(3), end=at(5), available=5)
+    curtailment = Schedule(site="farm", name="grid", start=at(7), end=at(8), limit=1)
+    _, (free,) = issued(reading(1, 7))
+    _, (held,) = issued(outage, curtailment, reading(1, 7))
+    expected = free.quantiles.copy()
+    expected[2:4] /= 2
+    expected[6] = expected[6].clip(max=1)
+    np.testing.assert_allclose(held.quantiles, expected, atol=1e-3)
+    _, (withdrawn,) = issued(outage, outage.model_copy(update={"available": None}), reading(1, 7))
+    np.testing.assert_array_equal(withdrawn.quantiles, free.quantiles)
+
+
+def test_a_reported_limit_holds_on_unless_a_schedule_says_when_it_ends():
+    _, (open_ended,) = issued(reading(1, 3, limit=3))
+    assert open_ended.quantiles.max() == 3
+    schedule = Schedule(site="farm", name="grid", start=at(0), end=at(3), limit=3)
+    _, (announced,) = issued(schedule, reading(1, 3, limit=3))
+    assert announced.limit[:4].tolist() == [3, 3, 10, 10]
+
+
+def test_live_scores_judge_only_unrestricted_hours():
+    state, forecasts = issued(reading(1, 7), reading(2, 6), reading(3, 2, limit=2))
+    miss, levels = (6 - forecasts[0].quantiles[0]) / 10, np.arange(1, 100) / 100
+    assert state.scores[1].weight == 1
+    assert state.scores[1].pinball == pytest.approx(
+        np.where(miss > 0, levels * miss, (levels - 1) * miss).mean(), abs=1e-4
+    )
