@@ -34,7 +34,8 @@ _MOST_HELD_OUT_ROWS = 20_000
 class Forecaster:
     point: PointModel
     quantiles: QuantileModel
-    calibrates: bool
+    calibrates: bool = False
+    reports_mean: bool = False
 
 
 @stored("learning")
@@ -63,16 +64,16 @@ def fit_forecaster(settings: SiteSettings, history: History) -> tuple[Forecaster
         backcaster, rows, measured = fit_point(settings, method, history)
         quantiles = fit_quantiles(method.quantiles, backcaster.context(rows), measured)
         hindcast = _hindcast(backcaster, quantiles, reach(settings))
-    return Forecaster(backcaster.model, quantiles, method.calibrates), hindcast
+    return Forecaster(backcaster.model, quantiles, method.calibrates, method.reports_mean), hindcast
 
 
 def generic_forecaster(settings: SiteSettings) -> Forecaster:
     """For a new site: a generic power curve, corrected by the last readings if there are any."""
     if settings.target == "speed":
-        mean, quantiles = 7 / TOP_SPEED, GenericQuantiles(scale=1.4 / TOP_SPEED)
+        mean, quantiles = 7 / TOP_SPEED, GenericQuantiles(scale=3.5 / TOP_SPEED)
     else:
         mean, quantiles = 0.3, GenericQuantiles()
-    return Forecaster(PointModel("best", mean, GenericCurve(settings.target)), quantiles, calibrates=False)
+    return Forecaster(PointModel("best", mean, GenericCurve(settings.target)), quantiles)
 
 
 def forecast(
@@ -100,7 +101,12 @@ def forecast(
         lacking = Shortfall("new_site")
     quantiles = lacking.widen(forecaster.quantiles.quantiles(rows.context(point, forecasts.std(axis=1))))
     if learns and forecaster.calibrates:
-        calibration, quantiles = calibrate(learn(calibration, now, measured), now, settings.step, quantiles)
+        calibration = learn(calibration, now, measured)
+        # What is learned with weather says nothing of forecasts without it, nor the reverse.
+        if lacking.mode not in ("no_weather", "no_data"):
+            calibration, quantiles = calibrate(calibration, now, settings.step, quantiles)
+    if forecaster.reports_mean:
+        point = quantiles.mean(axis=1)
     names = model.names
     prediction = Prediction(point, quantiles, [names[choice] for choice in choices], lacking.mode)
     return Learning(selector, calibration), prediction

@@ -16,12 +16,14 @@ training. persistence: the last reading.
 
 @dataclass(frozen=True)
 class Method:
-    """`pool` is a key of `agents.point.pool.POOLS`, and `quantiles` of `agents.quantiles.methods.FITS`."""
+    """`pool` is a key of `agents.point.pool.POOLS`, and `quantiles` a method of `agents.quantiles`."""
 
     summary: str
     pool: str = "fast"
     choice: Choice = "selector"
     quantiles: str = "auto"
+    reports_mean: bool = False
+    """Whether the mean of the quantiles replaces the point forecast that they were made from."""
 
     @property
     def calibrates(self) -> bool:
@@ -45,8 +47,8 @@ METHODS: dict[str, Method] = {
     "mde-cooperative": Method("Cooperative MDE", quantiles="mde-cooperative"),
     "mde-aa": Method("The MDE's members, averaged", quantiles="mde-aa"),
     "mde-wa": Method("The MDE's members, in a weighted average", quantiles="mde-wa"),
-    "mmc": Method("The MMC paper: weights by EM, refined on CRPS", quantiles="mmc"),
-    "mmc-em": Method("MMC with the weights of EM", quantiles="mmc-em"),
+    "mmc": Method("The MMC paper: weights by EM, refined on CRPS", quantiles="mmc", reports_mean=True),
+    "mmc-em": Method("MMC with the weights of EM", quantiles="mmc-em", reports_mean=True),
     "quantile-regression": Method("Linear quantile regression", quantiles="quantile-regression"),
     "persistence": Method("Probabilistic persistence", choice="persistence", quantiles="persistence"),
 }

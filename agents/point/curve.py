@@ -21,13 +21,15 @@ EXPECTED, SPREAD = REVISION + 1, REVISION + 2
 """Channels of a track, after the first columns of `describe`: the blend, and its members' disagreement."""
 
 RECIPES: Recipes = {
-    "gbm": partial(fit_boosting, trees=100, depth=5, rate=0.07, leaf_rows=40, feature_share=0.25),
-    "ann": partial(fit_network, layers=(48,), decay=100, epochs=20),
+    "gbm": partial(
+        fit_boosting, trees=130, depth=6, rate=0.07, leaf_rows=20, feature_share=0.3, random_splits=True
+    ),
+    "ann": partial(fit_network, layers=(64, 24), decay=60, epochs=8, rate=0.01),
 }
 
 _FEWEST_HOURS = 72
 _MOST_LEVELS = 24
-_MOST_ROWS = 20_000
+_MOST_ROWS = 16_000
 _VIEWS_FOR_DOUBT = 24
 _GRACE_H = 24
 """A run may be this much older than any seen in training before it is dropped."""

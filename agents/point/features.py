@@ -22,18 +22,25 @@ _FADE_H = 6.0
 _NEVER_H = 48.0
 """Stands in for the time since the last reading when there is none."""
 
-# What is known at the issue time.
-LATEST, LAST_CHANGE, HOUR_CHANGE, TREND, VOLATILITY, MISS, SHORT_MISS, LONG_MISS, SURPRISE = range(9)
-NO_POWER, GAP_H = 9, 10
-# What depends on the lead.
-BASELINE, LOG_LEAD, FADE, FADED_MISS, FADED_CHANGE, RISE, DAY_SINE, DAY_COSINE, NO_WEATHER = range(11, 20)
-CURVE, SMOOTH_CURVE, CURVE_RANGE, CURVE_SPREAD, WIND, WIND_SINE, WIND_COSINE, AGE_H, REVISED = range(20, 29)
-_NEIGHBOURS = 29
 _OFFSETS_H = np.array([-AROUND, -2, -1, 1, 2, AROUND])
-_COUNT = _NEIGHBOURS + len(_OFFSETS_H)
 
-_RAW = [WIND, WIND_SINE, WIND_COSINE, CURVE, DAY_SINE, DAY_COSINE]
-_OF_UNCERTAINTY = [WIND, CURVE, CURVE_RANGE, CURVE_SPREAD, AGE_H, REVISED, MISS, RISE, DAY_SINE, DAY_COSINE]
+# The columns. First, what is known at the issue time.
+LATEST, MISS, SHORT_MISS, LONG_MISS, VOLATILITY, NO_POWER = range(6)
+LAST_CHANGE, EARLIER_CHANGE, SURPRISE, GAP_H = range(6, 10)
+# What the pool sees of the lead.
+BASELINE, LOG_LEAD, FADE, RISE, CURVE, SMOOTH_CURVE, NO_WEATHER, DAY_SINE, DAY_COSINE = range(10, 19)
+_FADED = 19
+_FADING = np.array([MISS, SHORT_MISS, LATEST, LAST_CHANGE, EARLIER_CHANGE])
+_NEIGHBOURS = _FADED + len(_FADING)
+_END_OF_POOL = _NEIGHBOURS + len(_OFFSETS_H)
+# The curve has had its use of these. The pool would only learn their noise.
+CURVE_RANGE, CURVE_SPREAD, WIND, WIND_SINE, WIND_COSINE, AGE_H, REVISED = range(
+    _END_OF_POOL, _END_OF_POOL + 7
+)
+_COUNT = REVISED + 1
+
+_OF_POOL = np.r_[:LAST_CHANGE, BASELINE:_END_OF_POOL]
+_OF_UNCERTAINTY = np.array([WIND, CURVE, CURVE_RANGE, CURVE_SPREAD, AGE_H, REVISED, MISS, RISE])
 
 
 @dataclass(frozen=True)
@@ -57,6 +64,11 @@ class Rows:
     features: Floats
 
     @property
+    def inputs(self) -> Floats:
+        """What the pool sees."""
+        return self.features.take(_OF_POOL, axis=1)
+
+    @property
     def baseline(self) -> Floats:
         """The expected power, plus the fading departure from it. The pool predicts what this misses."""
         return self.features[:, BASELINE]
@@ -70,19 +82,22 @@ class Rows:
         """For the quantile methods. The lead counts from the last reading, so a gap widens the forecast."""
         features = self.features.astype(np.float64)
         no_power = features[:, NO_POWER] > 0
-        latest, volatility, surprise = np.where(no_power, np.nan, features.T[[LATEST, VOLATILITY, SURPRISE]])
+        past = np.where(no_power, np.nan, features.T[:GAP_H])
+        latest = past[LATEST]
+        readings = (latest, latest - past[LAST_CHANGE], latest - past[EARLIER_CHANGE])
+        angle = 2 * np.pi / DAY * (self.valid_time % DAY)
         return Context(
             issue_time=self.issue_time,
             lead_h=(self.valid_time - self.issue_time) / HOUR + features[:, GAP_H],
             point=point,
             disagreement=disagreement,
             latest=latest,
-            volatility=volatility,
-            last_error=surprise,
+            volatility=past[VOLATILITY],
+            last_error=past[SURPRISE],
             no_power=no_power,
             no_weather=features[:, NO_WEATHER] > 0,
-            inputs=features[:, _RAW],
-            features=features[:, _OF_UNCERTAINTY],
+            inputs=np.array([*features.T[[WIND, WIND_SINE, WIND_COSINE, CURVE]], *readings]).T,
+            features=np.array([*features.T[_OF_UNCERTAINTY], np.sin(angle), np.cos(angle)]).T,
         )
 
 
@@ -121,12 +136,13 @@ def _features(recent: Floats, tracks: Floats, timing: Ints, hidden: Flags, step:
         _describe_weather(row, track, valid, mean)
         since_h = _NEVER_H if row[NO_POWER] else (valid - now) / HOUR + row[GAP_H]
         row[LOG_LEAD], row[FADE] = np.log(since_h), np.exp(-since_h / _FADE_H)
-        row[FADED_MISS] = row[FADE] * row[MISS]
-        row[FADED_CHANGE] = row[FADE] * row[LAST_CHANGE]
-        row[BASELINE] = min(max(row[CURVE] + row[FADED_MISS], 0.0), 1.0)
+        for place, column in enumerate(_FADING):
+            row[_FADED + place] = row[FADE] * row[column]
+        row[BASELINE] = min(max(row[CURVE] + row[FADE] * row[MISS], 0.0), 1.0)
         row[RISE] = 0.0 if row[NO_POWER] else row[FADE] * (row[CURVE] - row[LATEST] + row[MISS])
-        row[DAY_SINE] = np.sin(2 * np.pi * time_of_day / DAY)
-        row[DAY_COSINE] = np.cos(2 * np.pi * time_of_day / DAY)
+        if row[NO_WEATHER]:  # Otherwise the curve knows the time of day.
+            angle = 2 * np.pi * time_of_day / DAY
+            row[DAY_SINE], row[DAY_COSINE] = np.sin(angle), np.cos(angle)
     return features
 
 
@@ -147,9 +163,7 @@ def _describe_past(row: Floats, readings: Floats, track: Floats, now: int, step:
             row[LAST_CHANGE] = row[LATEST] - reading
             row[SURPRISE] = row[MISS] - miss * np.exp(-before_h / _FADE_H)
         if before_h <= (2 if step == HOUR else 1):
-            row[HOUR_CHANGE] = row[LATEST] - reading
-        if before_h <= 4:
-            row[TREND] = row[LATEST] - reading
+            row[EARLIER_CHANGE] = row[LATEST] - reading
         weight = np.exp(-before_h / 3)
         if count:
             row[VOLATILITY] += weight * abs(reading - previous)

@@ -1,4 +1,4 @@
-"""Fits the point forecast, and makes out-of-sample forecasts for the later links of the chain to learn from."""
+"""Fits the point forecast, and makes out-of-sample forecasts for the rest of the chain to learn from."""
 
 from dataclasses import dataclass
 
@@ -38,7 +38,7 @@ class Backcaster:
     fit: CrossFit | None
 
     def context(self, rows: Rows) -> Context:
-        departures = self.fit.predict(rows.features, self.folds.of(rows.valid_time)) if self.fit else None
+        departures = self.fit.predict(rows.inputs, self.folds.of(rows.valid_time)) if self.fit else None
         forecasts = self.model.forecasts(rows, departures)
         return rows.context(forecasts[:, self.model.first], forecasts.std(axis=1))
 
@@ -62,7 +62,7 @@ def fit_point(settings: SiteSettings, method: Method, history: History) -> tuple
             measured,
         )
     departure = measured - rows.baseline
-    fit = cross_fit(POOLS[method.pool], rows.features, departure, folds.of(rows.valid_time))
+    fit = cross_fit(POOLS[method.pool], rows.inputs, departure, folds.of(rows.valid_time))
     model = PointModel(method.choice, mean_power, curve, fit.pool, fit.best)
     return Backcaster(model, situation, folds, fit), rows, measured
 

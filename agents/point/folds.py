@@ -15,7 +15,7 @@ _FEWEST_ROUNDS = 2
 
 @dataclass(frozen=True)
 class Folds:
-    """Blocks of time, dealt to the folds in turn: long enough to hide a weather system, and in all seasons."""
+    """Blocks of time, each long enough to hide a weather system, dealt to the folds in turn."""
 
     edges: Ints
 

@@ -64,7 +64,7 @@ class PointModel:
             alone = rows.persistence if self.choice == "persistence" else rows.baseline
             return alone.astype(np.float64).clip(0, 1)[:, None]
         if departures is None:
-            departures = self.pool.predict(rows.features)
+            departures = self.pool.predict(rows.inputs)
         if "blend" in self.names:
             departures = np.column_stack((departures, departures @ self.pool.weights))
         return (rows.baseline[:, None] + departures).clip(0, 1)

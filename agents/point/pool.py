@@ -20,10 +20,10 @@ _sigmoid = partial(fit_network, activation="logistic", epochs=15, rate=0.02)
 
 POOLS: dict[str, Recipes] = {
     "fast": {
-        "svr": partial(fit_svr, kernel="rbf", centres=150, cost=1.0),
-        "ann": partial(fit_network, layers=(48,), decay=100, epochs=12),
-        "gbm": partial(fit_boosting, trees=80, depth=5, rate=0.07, leaf_rows=200),
-        "rf": partial(fit_forest, trees=16, depth=8, feature_share=0.33),
+        "svr": partial(fit_svr, kernel="rbf", centres=120, cost=0.15),
+        "ann": partial(fit_network, layers=(32,), decay=250, epochs=5, rate=0.01),
+        "gbm": partial(fit_boosting, trees=60, depth=5, rate=0.07, leaf_rows=300),
+        "rf": partial(fit_forest, trees=16, depth=6, feature_share=0.33),
     },
     # The M3 paper (section 3.6) names the kinds and what varies among them, but not the values.
     "papers": {

@@ -40,9 +40,18 @@ def fit_boosting(
     leaf_rows: int,
     loss: str = "l2",
     feature_share: float = 0.5,
+    random_splits: bool = False,
 ) -> Trees:
-    """Gradient boosting. `loss` is l2 (the papers' Gaussian) or l1 (their Laplacian)."""
-    options = {"objective": loss, "learning_rate": rate, "feature_fraction": feature_share}
+    """Gradient boosting. `loss` is l2 (the papers' Gaussian) or l1 (their Laplacian).
+
+    Random split points give a smoother function than the best ones do.
+    """
+    options = {
+        "objective": loss,
+        "learning_rate": rate,
+        "feature_fraction": feature_share,
+        "extra_trees": random_splits,
+    }
     return from_lightgbm(_grow(inputs, target, trees, depth, leaf_rows, options), depth)
 
 
@@ -54,7 +63,7 @@ def fit_forest(inputs: Floats, target: Floats, *, trees: int, depth: int, featur
         "bagging_freq": 1,
         "feature_fraction_bynode": feature_share,
     }
-    return from_lightgbm(_grow(inputs, target, trees, depth, 20, options), depth)
+    return from_lightgbm(_grow(inputs, target, trees, depth, 100, options), depth)
 
 
 def _grow(
