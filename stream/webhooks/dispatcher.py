@@ -44,7 +44,9 @@ class Timing:
 
 
 def is_past(alert: Alert, now: float) -> bool:
-    """Whether the ramp is over, even if it started late and lasted long."""
+    """Whether a late and long ramp would be over, and none was seen under way in the last hour."""
+    if alert.measured and to_seconds(alert.measured.end) + HOUR >= now:
+        return False
     return to_seconds(alert.ramp.start.q90) + alert.ramp.duration_h.q90 * HOUR < now
 
 
