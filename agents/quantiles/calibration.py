@@ -1,54 +1,60 @@
-"""Online calibration: shift the levels of the quantiles by where recent measurements fell among them."""
+"""Online calibration: shift the levels of the quantiles by where recent measurements fell among them.
+
+If 60% of recent measurements fell below the model's median, its 40% quantile is the better median.
+Hits are counted apart for low, middle and high forecasts, as a power curve drifts with the seasons.
+"""
 
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from agents.arrays import LEVELS, Floats, compiled
+from agents.arrays import LEVELS, Floats, Ints, compiled
 from agents.clock import HOUR, MINUTE
 from agents.stored import stored
 
 TRACKED = (10 * MINUTE, 30 * MINUTE, *(hours * HOUR for hours in (1, 2, 4, 8, 12, 18, 24, 48, 72)))
 """The leads that are judged. The others borrow from their neighbours."""
 
-MEMORY = 720
-"""Hourly forecasts over which a hit fades to 1/e."""
+_MEMORY = 360
+"""Judged forecasts, one an hour, over which a hit fades to 1/e."""
 
-PRIOR = 240
+_PRIOR = 40
 """The model's own levels count as this many hits."""
 
+_BANDS, _BAND_SPACING = 3, 0.35
 _KNOTS = np.array([0, 4, 9, 19, 29, 39, 49, 59, 69, 79, 89, 94, 98])
 _KNOT_LEVELS = LEVELS[_KNOTS]
-_RESOLUTION = 65535
-"""Pending quantiles are kept as 16-bit integers."""
+_MEDIAN = 6
+_FULL = 65535
+"""Capacity, in the 16-bit integers of the pending forecasts."""
 
 
 @stored("calibration")
 @dataclass(frozen=True)
 class Calibration:
-    """`excess[lead, knot]` is the fading sum of hits below a knot, less the number expected.
+    """`excess[lead, band, knot]` is the fading sum of hits below a knot, less the number expected.
 
-    `pending` holds the model's own quantiles at the knots, by issue time, at most one an hour.
+    `pending` holds at most one issue an hour. For each tracked lead it has the model's own quantiles at
+    the knots, then how many of the 99 were at 0, and how many at capacity.
     """
 
-    excess: Floats = field(default_factory=lambda: np.zeros((len(TRACKED), len(_KNOTS))))
-    counts: Floats = field(default_factory=lambda: np.zeros(len(TRACKED)))
-    pending: dict[int, Floats] = field(default_factory=dict)
+    excess: Floats = field(default_factory=lambda: np.zeros((len(TRACKED), _BANDS, len(_KNOTS)), np.float32))
+    counts: Floats = field(default_factory=lambda: np.zeros((len(TRACKED), _BANDS), np.float32))
+    pending: dict[int, Ints] = field(default_factory=dict)
 
 
 def learn(calibration: Calibration, time: int, measured: float) -> Calibration:
     """Judge the forecasts that were made for `time`. NaN teaches nothing."""
     due = [
-        (row, knots[row])
+        (row, issue[row])
         for row, lead in enumerate(TRACKED)
-        if (knots := calibration.pending.get(time - lead)) is not None and row < len(knots)
+        if (issue := calibration.pending.get(time - lead)) is not None and row < len(issue)
     ]
     if not due or np.isnan(measured):
         return calibration
     excess, counts = calibration.excess.copy(), calibration.counts.copy()
-    for row, knots in due:
-        _count_hit(excess[row], knots, round(measured * _RESOLUTION), _KNOT_LEVELS)
-        counts[row] = counts[row] * (1 - 1 / MEMORY) + 1
+    for row, forecast in due:
+        _count_hit(excess[row], counts[row], forecast.astype(np.int64), round(measured * _FULL))
     return replace(calibration, excess=excess, counts=counts)
 
 
@@ -57,37 +63,83 @@ def calibrate(
 ) -> tuple[Calibration, Floats]:
     """Adjust one issue's quantiles, [lead, 99], and remember them until they can be judged."""
     horizon = len(quantiles) * step
-    leads = np.array([lead for lead in TRACKED if lead <= horizon], np.int64)
-    pending = calibration.pending
-    if all(issue_time - earlier >= HOUR for earlier in pending):
-        pending = {time: knots for time, knots in pending.items() if time + horizon > issue_time}
-        knots = quantiles[np.maximum(leads // step - 1, 0)][:, _KNOTS]
-        pending[issue_time] = np.rint(knots * _RESOLUTION).astype(np.uint16)
-    judged = np.flatnonzero(calibration.counts)
-    if len(judged):
-        reached = _KNOT_LEVELS + calibration.excess[judged] / (calibration.counts[judged, None] + PRIOR)
-        place = np.interp(np.arange(step, horizon + 1, step), np.take(TRACKED, judged), range(len(judged)))
-        quantiles = _shift_levels(quantiles, reached, place, _KNOT_LEVELS)
-    return replace(calibration, pending=pending), quantiles
+    if all(issue_time - earlier >= HOUR for earlier in calibration.pending):
+        pending = {time: issue for time, issue in calibration.pending.items() if time + horizon > issue_time}
+        rows = [max(lead // step - 1, 0) for lead in TRACKED if lead <= horizon]
+        calibration = replace(calibration, pending=pending | {issue_time: _packed(quantiles[rows])})
+    judged = np.flatnonzero(calibration.counts.any(axis=1))
+    if not len(judged):
+        return calibration, quantiles
+    reached = _KNOT_LEVELS + calibration.excess[judged] / (calibration.counts[judged, :, None] + _PRIOR)
+    place = np.interp(np.arange(step, horizon + 1, step), np.take(TRACKED, judged), np.arange(len(judged)))
+    return calibration, _shift_levels(quantiles, reached, place)
+
+
+def _packed(quantiles: Floats) -> Ints:
+    whole = np.rint(quantiles * _FULL)
+    at_bounds = (whole == 0).sum(axis=1), (whole == _FULL).sum(axis=1)
+    return np.column_stack((whole[:, _KNOTS], *at_bounds)).astype(np.uint16)
 
 
 @compiled
-def _count_hit(excess: Floats, knots: Floats, measured: int, levels: Floats) -> None:
-    below, up_to = (knots < measured).sum(), (knots <= measured).sum()
-    low = levels[below - 1] if below else 0.0
-    high = levels[up_to] if up_to < len(levels) else 1.0
-    for knot in range(len(levels)):
-        hit = min(max((levels[knot] - low) / (high - low), 0.0), 1.0)
-        excess[knot] = excess[knot] * (1 - 1 / MEMORY) + hit - levels[knot]
+def _share(position: float, index: int) -> float:
+    """The weight of entry `index` when interpolating linearly at `position`."""
+    return max(0.0, 1 - abs(position - index))
 
 
 @compiled
-def _shift_levels(quantiles: Floats, reached: Floats, place: Floats, levels: Floats) -> Floats:
-    grid = np.arange(1, 100) / 100
+def _band_position(median: float) -> float:
+    return min(median / _BAND_SPACING, _BANDS - 1.0)
+
+
+@compiled
+def _count_hit(excess: Floats, counts: Floats, forecast: Ints, measured: int) -> None:
+    """A measurement at a bound could hold any rank among the quantiles there, so it counts at each alike."""
+    at_zero, at_capacity = (forecast[-2] + 1) / 100, (forecast[-1] + 1) / 100
+    for band in range(_BANDS):
+        weight = _share(_band_position(forecast[_MEDIAN] / _FULL), band)
+        counts[band] = counts[band] * (1 - 1 / _MEMORY) + weight
+        for knot, level in enumerate(_KNOT_LEVELS):
+            if measured <= 0:
+                hit = min(level / at_zero, 1.0)
+            elif measured >= _FULL:
+                hit = 1 - min((1 - level) / at_capacity, 1.0)
+            else:
+                hit = 1.0 if measured <= forecast[knot] else 0.0
+            excess[band, knot] = excess[band, knot] * (1 - 1 / _MEMORY) + weight * (hit - level)
+
+
+@compiled
+def _shift_levels(quantiles: Floats, reached: Floats, place: Floats) -> Floats:
+    """`reached[judged lead, band, knot]` is how often measurements fell below each knot."""
     shifted = np.empty(quantiles.shape)
+    seen, nominal = np.zeros(len(_KNOTS) + 2), np.zeros(len(_KNOTS) + 2)
+    seen[-1] = nominal[-1] = 1.0
     for lead in range(len(quantiles)):
-        lower = int(place[lead])
-        upper, share = min(lower + 1, len(reached) - 1), place[lead] - lower
-        wanted = np.interp(grid, (1 - share) * reached[lower] + share * reached[upper], levels)
-        shifted[lead] = np.interp(wanted, grid, quantiles[lead])
+        position = _band_position(quantiles[lead, 49])
+        for knot in range(len(_KNOTS)):
+            seen[knot + 1], nominal[knot + 1] = 0.0, _KNOT_LEVELS[knot]
+            for row in range(int(place[lead]), min(int(place[lead]) + 2, len(reached))):
+                for band in range(_BANDS):
+                    weight = _share(place[lead], row) * _share(position, band)
+                    seen[knot + 1] += weight * reached[row, band, knot]
+        knot = 0
+        for index, level in enumerate(LEVELS):
+            while seen[knot + 1] < level:
+                knot += 1
+            slope = (nominal[knot + 1] - nominal[knot]) / (seen[knot + 1] - seen[knot])
+            shifted[lead, index] = _quantile_at(quantiles[lead], nominal[knot] + slope * (level - seen[knot]))
     return shifted
+
+
+@compiled
+def _quantile_at(quantiles: Floats, level: float) -> float:
+    """Linear between the 99 quantiles, with exponential tails beyond them."""
+    if level < 0.01:
+        value = quantiles[0] - (quantiles[4] - quantiles[0]) * np.log(0.01 / level) / np.log(5)
+    elif level >= 0.99:
+        value = quantiles[98] + (quantiles[98] - quantiles[94]) * np.log(0.01 / (1 - level)) / np.log(5)
+    else:
+        below = min(int(100 * level - 1), 97)
+        value = quantiles[below] + (100 * level - 1 - below) * (quantiles[below + 1] - quantiles[below])
+    return float(min(max(value, 0.0), 1.0))

@@ -62,10 +62,11 @@ def fit_mde(strategy: Strategy, context: Context, observed: Floats) -> Mde:
     stretch = (
         float(np.abs(observed - context.point).mean() / last_errors.mean()) if last_errors.any() else 1.0
     )
+    held_out = context.take(slice(2 * len(context) // 3, None))
 
     def surrogates(solve: _Solver) -> Surrogates:
         optima = solve(context.point, observed)
-        return select_surrogates(context.point, optima, _last_optima(context, stretch, solve))
+        return select_surrogates(context.point, optima, _last_optima(held_out, stretch, solve))
 
     first = surrogates(partial(_first_step, strategy))
     second = surrogates(partial(_second_step, strategy, first)) if strategy in ("cooperative", "wa") else None

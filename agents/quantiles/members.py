@@ -95,7 +95,7 @@ def ensemble_quantiles(shapes: Sequence[Floats], mean: Floats, sigma: Floats, we
 def quantiles_and_slopes(shape: Floats, mean: Floats, sigma: Floats) -> Floats:
     """[3, row, level]: the quantiles, and their derivatives by the mean and by sigma."""
     mean, sigma = np.array(mean, np.float64), np.array(sigma, np.float64)
-    return _read_shape(shape, mean, sigma, MEAN_NODES, SIGMA_NODES)
+    return read_shape(shape, mean, sigma)
 
 
 def _grid() -> tuple[Floats, Floats]:
@@ -115,11 +115,12 @@ def _locate(nodes: Floats, length: int, value: float) -> tuple[int, int, float, 
 
 
 @compiled
-def _read_shape(shape: Floats, mean: Floats, sigma: Floats, means: Floats, sigmas: Floats) -> Floats:
+def read_shape(shape: Floats, mean: Floats, sigma: Floats) -> Floats:
+    """`quantiles_and_slopes`, for compiled callers."""
     result = np.empty((3, len(mean), shape.shape[2]))
     for row in range(len(mean)):
-        left, right, across, across_slope = _locate(means, shape.shape[0], mean[row])
-        low, high, up, up_slope = _locate(sigmas, shape.shape[1], sigma[row])
+        left, right, across, across_slope = _locate(MEAN_NODES, shape.shape[0], mean[row])
+        low, high, up, up_slope = _locate(SIGMA_NODES, shape.shape[1], sigma[row])
         for level in range(shape.shape[2]):
             left_rise = shape[left, high, level] - shape[left, low, level]
             right_rise = shape[right, high, level] - shape[right, low, level]

@@ -1,23 +1,24 @@
 """The parameters that would have been best for each forecast, had its outcome been known.
 
-The papers search for them with a genetic algorithm. All rows are solved at once here.
+The papers search for them with a genetic algorithm. Exact and gradient solvers take its place.
 """
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from agents.arrays import LEVELS, Floats
-from agents.quantiles.members import member_quantiles, quantiles_and_slopes
+from agents.arrays import LEVELS, Floats, compiled
+from agents.quantiles.members import member_quantiles, read_shape
 from agents.scoring.quantiles import pinball
 
 SIGMA_BOUNDS = (0.001, 0.6)
 
-PENALTY = 0.05
+PENALTY = 0.5
 """One observation cannot tell the members apart. So an ensemble pays this share of its starting loss for
 each squared unit by which its weights leave equality, and its log sigmas leave their starting values."""
 
 _ITERATIONS = 150
+_LOG_BOUNDS = np.log(SIGMA_BOUNDS)
 
 
 def optimal_sigma(shape: Floats, mean: Floats, observed: Floats) -> Floats:
@@ -36,34 +37,11 @@ def optimal_ensemble(
 
     With `free_sigma` this is the competitive problem (MDE paper, eq. 14), else the cooperative (eq. 18).
     """
-    start, equal = np.log(sigma), 1 / len(shapes)
-    log_sigma, weights = start, np.full(sigma.shape, equal)
-    best_sigma, best_weights, lowest = sigma.copy(), weights.copy(), np.full(len(mean), np.inf)
-    for iteration in range(_ITERATIONS):
-        if free_sigma or not iteration:
-            sigma = np.exp(log_sigma)
-            tables = [quantiles_and_slopes(shape, mean, sigma[:, k]) for k, shape in enumerate(shapes)]
-        combined = sum(weights[:, k, None] * table[0] for k, table in enumerate(tables))
-        loss = pinball(np.asarray(combined), observed)
-        if not iteration:
-            unit = loss + 1e-9
-        cost = loss / unit + PENALTY * ((weights - equal) ** 2 + (log_sigma - start) ** 2).sum(axis=1)
-        better = cost < lowest
-        lowest[better], best_sigma[better], best_weights[better] = (
-            cost[better],
-            sigma[better],
-            weights[better],
-        )
-
-        pull = ((combined > observed[:, None]) - LEVELS) / (len(LEVELS) * unit[:, None])
-        rate = 4 * 0.02 ** (iteration / _ITERATIONS)
-        if free_sigma:
-            by_sigma = np.column_stack([np.vecdot(pull, table[2]) for table in tables]) * weights * sigma
-            log_sigma = log_sigma - rate * (by_sigma + 2 * PENALTY * (log_sigma - start))
-            log_sigma = log_sigma.clip(*np.log(SIGMA_BOUNDS))
-        by_weight = np.column_stack([np.vecdot(pull, table[0]) for table in tables])
-        weights = _onto_simplex(weights - rate * (by_weight + 2 * PENALTY * (weights - equal)))
-    return best_sigma, best_weights
+    solved = [
+        _descend(tuple(shapes), np.array([mean[row]]), observed[row], np.log(sigma[row]), free_sigma)
+        for row in range(len(mean))
+    ]
+    return np.array([best[0] for best in solved]), np.array([best[1] for best in solved])
 
 
 def inverse_loss_weights(shapes: Sequence[Floats], mean: Floats, observed: Floats, sigma: Floats) -> Floats:
@@ -81,7 +59,7 @@ def _sigma_for_error(standard: Floats, error: float) -> float:
 
 def _searched_sigma(shape: Floats, mean: Floats, observed: Floats) -> Floats:
     """A shape that changes with sigma may give several minima: scan the range, then close in on the best."""
-    low, high = np.log(SIGMA_BOUNDS)
+    low, high = _LOG_BOUNDS
     best, reach = np.full(len(mean), (low + high) / 2), (high - low) / 2
     for points in (41, 9, 9, 9, 9, 9):
         trials = (best + np.linspace(-reach, reach, points)[:, None]).clip(low, high)
@@ -90,8 +68,55 @@ def _searched_sigma(shape: Floats, mean: Floats, observed: Floats) -> Floats:
     return np.asarray(np.exp(best))
 
 
-def _onto_simplex(values: Floats) -> Floats:
-    """The nearest rows that are not negative and sum to 1."""
-    excess = np.sort(values, axis=1)[:, ::-1].cumsum(axis=1) - 1
-    cut = (excess / np.arange(1, values.shape[1] + 1)).max(axis=1, keepdims=True)
-    return np.asarray(np.maximum(values - cut, 0))
+@compiled
+def _descend(
+    shapes: tuple[Floats, ...], mean: Floats, observed: float, start: Floats, free_sigma: bool
+) -> Floats:
+    """The best [(sigma, weight), member] met on the way, for one forecast."""
+    count = len(shapes)
+    log_sigma, weights = start.copy(), np.full(count, 1 / count)
+    best, by_weight, by_sigma = np.empty((2, count)), np.empty(count), np.empty(count)
+    tables = [read_shape(shapes[k], mean, np.exp(start[k : k + 1])) for k in range(count)]
+    lowest, unit = np.inf, 0.0
+    for iteration in range(_ITERATIONS):
+        loss = by_weight[:] = by_sigma[:] = 0.0
+        for index, level in enumerate(LEVELS):
+            miss = observed
+            for k in range(count):
+                miss -= weights[k] * tables[k][0, 0, index]
+            pull = (miss < 0) - level
+            loss -= pull * miss
+            for k in range(count):
+                by_weight[k] += pull * tables[k][0, 0, index]
+                by_sigma[k] += pull * tables[k][2, 0, index]
+        unit = unit or loss + 1e-9
+        cost = loss / unit
+        for k in range(count):
+            cost += PENALTY * ((weights[k] - 1 / count) ** 2 + (log_sigma[k] - start[k]) ** 2)
+        rate = 0.7 * 0.003 ** (iteration / _ITERATIONS)
+        for k in range(count):
+            sigma = np.exp(log_sigma[k])
+            if cost < lowest:
+                best[0, k], best[1, k] = sigma, weights[k]
+            if free_sigma:
+                slope = by_sigma[k] * weights[k] * sigma / unit + 2 * PENALTY * (log_sigma[k] - start[k])
+                log_sigma[k] = min(max(log_sigma[k] - rate * slope, _LOG_BOUNDS[0]), _LOG_BOUNDS[1])
+                tables[k] = read_shape(shapes[k], mean, np.exp(log_sigma[k : k + 1]))
+            weights[k] -= rate * (by_weight[k] / unit + 2 * PENALTY * (weights[k] - 1 / count))
+        lowest = min(lowest, cost)
+        _onto_simplex(weights)
+    return best
+
+
+@compiled
+def _onto_simplex(values: Floats) -> None:
+    """Move to the nearest values that are not negative and sum to 1 (Michelot's method)."""
+    cut = -np.inf
+    for _ in range(len(values)):
+        total, count = -1.0, 0
+        for value in values:
+            if value > cut:
+                total, count = total + value, count + 1
+        cut = total / count
+    for index in range(len(values)):
+        values[index] = max(values[index] - cut, 0.0)

@@ -60,16 +60,16 @@ def surrogate_nodes(point: Floats) -> Floats:
 
 
 def select_surrogates(point: Floats, optima: Floats, last_optima: Floats) -> Surrogates:
-    """For each parameter, the kind with the lowest MAE on the last third of the rows."""
+    """For each parameter, the kind with the lowest MAE on the final rows, those that `last_optima` has."""
     nodes = surrogate_nodes(point)
-    split = 2 * len(point) // 3
+    split = len(point) - len(last_optima)
     kinds, curves = [], []
     for optimum, last in zip(optima.T, last_optima.T, strict=True):
         guesses = {
             fit.__name__: np.interp(point[split:], nodes, fit(point[:split], optimum[:split], nodes))
             for fit in (svr, rbf)
         }
-        guesses["persistence"] = np.where(np.isfinite(last[split:]), last[split:], guesses["svr"])
+        guesses["persistence"] = np.where(np.isfinite(last), last, guesses["svr"])
         errors = {kind: np.abs(guess - optimum[split:]).mean() for kind, guess in guesses.items()}
         kinds.append(min(errors, key=errors.__getitem__))
         curves.append((rbf if kinds[-1] == "rbf" else svr)(point, optimum, nodes))
