@@ -186,6 +186,10 @@ def _json_rows(node: Any) -> list[Any]:
         return node if isinstance(node, list) and node and isinstance(node[0], dict | list) else []
     if isinstance(node.get("columns"), list) and isinstance(node.get("data"), list):
         return [node["columns"], *node["data"]]
+    if len(node) > 0 and all(isinstance(column, dict) and len(column) > 1 for column in node.values()):
+        labels = list(next(iter(node.values())))
+        if labels[0][:1].isdigit():
+            return [{"index": label} | {key: node[key].get(label) for key in node} for label in labels]
     arrays = {key: value for key, value in node.items() if isinstance(value, list) and not _json_rows(value)}
     by_column = [dict(zip(arrays, row, strict=True)) for row in zip_longest(*arrays.values())]
     return max([by_column, *map(_json_rows, node.values())], key=len)

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from pathlib import Path
 from typing import TypeVar
 
@@ -69,6 +70,8 @@ class Table:
         """The column that a user means: by name, with or without its unit, in any case, or by number."""
         if wanted in self.columns:
             return wanted
+        if re.search(r"[=*?]", wanted):
+            return None
         for simplify in (str, lambda name: re.sub(r"( \([^)]*\))$", "", name), words.without_brackets):
             matches = [name for name in self.columns if words.folded(simplify(name)) == words.folded(wanted)]
             if len(matches) == 1:
@@ -138,7 +141,7 @@ def _tables_in(grid: Grid, notes: Notes) -> Iterator[Table]:
             notes.assume("There is no header, so columns are known by their numbers.")
             names, above = [""] * cells.shape[1], rows[:start]
         else:
-            start = next((n for n in range(top + 1, start) if _count(NUMBER, rows[n]) > 0), start)
+            start = next((n for n in range(top + 1, start) if _count(f"{NUMBER}|{DATE}", rows[n])), start)
             names, above = _names(rows, top, start), rows[:top]
         body, cells = _until_next_header(cells.iloc[start:], None if top is None else rows[top], notes)
         if grid.separator and top is not None:
@@ -191,7 +194,7 @@ def _first_data_row(rows: list[list[str]]) -> int | None:
     # A title such as "Exported, 2024-05-01" can look like data, but the header is still to come.
     first = is_data.index(True)
     if not any(map(_names_a_time, rows[:first])):
-        header = next((n for n in range(first, len(rows)) if not is_data[n] and _names_a_time(rows[n])), 0)
+        header = next((n for n in range(first, len(rows)) if _is_heading(rows[n]) and any(rows[n][1:])), 0)
         if 0 < sum(is_data[:header]) <= 3 and any(is_data[header:]):
             return is_data.index(True, header)
     return first
@@ -248,8 +251,9 @@ def _until_next_header(
     for line, row in zip(cells.index[is_wordy], cells[is_wordy].to_numpy().tolist(), strict=True):
         if _count(NUMBER, row) or not _is_heading(row):
             continue
+        is_apart = line - 1 not in cells.index or bool(set(row) & set(header or []) - {""})
         is_new = row != header and line != cells.index[0] and not row[0].startswith("#")
-        if is_new and _names_a_time(row) and not all(map(is_unit_label, row[1:])):
+        if is_new and is_apart and _names_a_time(row) and not all(map(is_unit_label, row[1:])):
             end = line
             break
         noise.append(line)
@@ -273,7 +277,7 @@ def _refuse_spilled_cells(grid: Grid, body: pd.DataFrame, names: list[str]) -> N
 
 def _stated_offset(titles: list[list[str]], known: int | None) -> int | None:
     """The offset from UTC in the lines that Open-Meteo puts above its table."""
-    for names, values in zip(titles, titles[1:], strict=False):
+    for names, values in pairwise(titles):
         for name, value in zip(names, values, strict=True):
             if name.lower() == "utc_offset_seconds" and re.fullmatch(r"-?\d{1,5}", value):
                 return int(value)

@@ -2,11 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import UTC
 from pathlib import Path
 from typing import Literal
 
-import numpy as np
 import pandas as pd
 
 from agents.clock import HOUR, format_duration
@@ -15,15 +13,15 @@ from stream.files import words
 from stream.files.layout import NothingToRead, Table, read_each
 from stream.files.notes import Notes, listed, quoted
 from stream.files.numbers import NUMBER, read_numbers
-from stream.files.power_columns import apply_power_flag, choose_unit, guess_columns
+from stream.files.power_columns import apply_power_flag, choose_unit, guess_columns, named_as_power
 from stream.files.repeats import without_repeats
-from stream.files.spacing import interval_lengths, on_the_grid, usual_step
+from stream.files.spacing import with_intervals
 from stream.files.stamps import Stamps
 from stream.files.tables import PowerTable, ReadOptions
 from stream.files.time_columns import dated_columns, label_in_header, read_times
-from stream.files.turbines import farm_total, key_column, rows_of_the_farm, turbines_by_origin
+from stream.files.turbines import farm_total, key_column, rows_of_the_farm, turbine_of_each
 from stream.files.units import Unit, unit_in, without_unit
-from stream.files.zones import choose_zone, to_utc
+from stream.files.zones import as_utc, choose_zone, to_utc
 
 _CEILINGS = {"available": words.CAPACITY_IN_SERVICE, "limit": words.CURTAILMENT_LIMIT}
 _RESULT_UNITS: dict[str, Literal["MW", "pu", "m/s"]] = {
@@ -37,7 +35,7 @@ _SHORTEST_METER = 24
 
 @dataclass(frozen=True)
 class _Readings:
-    """One table's rows: `time` (UTC seconds at the interval's end), `turbine`, `power`, and their places."""
+    """One table's rows: `time` in UTC seconds, `turbine`, `power`, `is_start`, `is_energy`, and places."""
 
     rows: pd.DataFrame
     unit: Literal["MW", "pu", "m/s"]
@@ -51,66 +49,75 @@ def read_power(paths: Sequence[Path], options: ReadOptions) -> PowerTable:
     units = sorted({part.unit for part in parts})
     if len(units) > 1:
         raise GustlineError(f"{listed(paths)} mix {' and '.join(units)}; give --unit if they are the same")
-    rows = pd.concat([part.rows for part in parts], ignore_index=True)
-    if (turbines := turbines_by_origin(rows)) is not None:
-        rows["turbine"] = turbines
+    rows = with_intervals(pd.concat([part.rows for part in parts], ignore_index=True), notes)
+    rows["turbine"] = turbine_of_each(rows)
+    rows.loc[rows["is_energy"], "power"] = _mean_power(rows[rows["is_energy"]], notes)
+    notes.skip("missing values", rows["power"].isna().sum())
+
     advice = "if a column tells series apart, choose one with --power-column COLUMN=VALUE"
     zone_is_known = all(part.zone_is_known for part in parts)
+    rows = rows.dropna(subset="power")
     rows = without_repeats(rows, ["turbine", "time"], ["power"], zone_is_known, advice, notes)
     if rows["turbine"].nunique() > 1:
         frame = farm_total(rows, units[0] != "MW", notes)
     else:
         frame = rows.set_index("time").filter(["power", *_CEILINGS]).sort_index()
     if frame.empty:
-        raise GustlineError(f"{paths[0]}: at no time do half of the turbines report; check --power-column")
-    seconds = frame.index.to_numpy(np.int64).astype("datetime64[s]")
-    frame.index = pd.DatetimeIndex(seconds, tz=UTC, name="time")
+        raise GustlineError(f"{paths[0]} has no row with both a time and a value")
+    frame.index = as_utc(frame.index).rename("time")
     return PowerTable(frame, units[0], int(rows["step"].mode().iloc[0]), notes.assumed, dict(notes.skipped))
 
 
 def _readings(table: Table, options: ReadOptions, notes: Notes) -> _Readings:
     table, columns, filtered = apply_power_flag(table, options.power_column, notes)
     stamps, time_columns = read_times(table, [c for c in table.columns if c not in columns], options, notes)
-    spare = [name for name in table.columns if name not in {*time_columns, *dated_columns(table), *columns}]
-    key = key_column(table, stamps.wall + stamps.elapsed, [c for c in spare if not words.POWER.within(c)])
-    columns = columns or guess_columns(table, [name for name in spare if name != key], options.target)
     notes.assume(f"The time is in {listed(time_columns)}.")
+    spare = [name for name in table.columns if name not in {*time_columns, *dated_columns(table), *columns}]
+    key = key_column(table, stamps.wall + stamps.elapsed, [c for c in spare if not named_as_power(c)])
+    columns = columns or guess_columns(table, [name for name in spare if name != key], options.target)
+    wanted = pd.Series(True, table.cells.index)
     if key and key not in filtered:
         wanted = rows_of_the_farm(table, key, columns[0], notes)
-    else:
-        wanted = pd.Series(True, table.cells.index)
-    notes.skip("rows without a time", (wanted & stamps.wall.isna()).sum())
+    values = _values(table, columns, wanted, options, notes)
 
-    values = {name: read_numbers(table, name, options, notes).where(wanted) for name in columns}
-    values = {name: series for name, series in values.items() if series.notna().any()}
-    if not values:
-        raise NothingToRead(f"{table.name}: {listed(columns)} holds no values; check --power-column")
     zone = choose_zone(table, stamps, time_columns, options.timezone, notes)
     rows = table.places.assign(turbine=table.cells[key] if key else "", stamp=stamps.text, wall=stamps.wall)
     # Exports fill the hour that the spring skips with blanks or zeros.
-    matters = pd.DataFrame(values).fillna(0).any(axis=1)
-    times = to_utc(table, stamps, zone, rows.groupby(["origin", "turbine"]).ngroup(), matters)
-    notes.skip("rows in the hour that clocks skip", (wanted & times.isna() & stamps.wall.notna()).sum())
-    label = _label(stamps, time_columns, options, notes)
-    rows = _with_intervals(table, rows, times.where(wanted), label, notes)
+    matters = values.fillna(0).any(axis=1)
+    rows["time"] = to_utc(table, stamps, zone, rows.groupby(["origin", "turbine"]).ngroup(), matters)
+    rows["is_start"] = _label(stamps, time_columns, options, notes) == "start"
+    rows = rows[wanted]
+    notes.skip("rows without a time", rows["wall"].isna().sum())
+    notes.skip("rows in the hour that clocks skip", rows["wall"].count() - rows["time"].count())
 
     series = []
-    for name, numbers in values.items():
-        unit = choose_unit(table, name, numbers, options, notes)
-        notes.assume(f"The {options.target} is in {listed(values)}, in {unit.name}.")
-        turbine = rows["turbine"] + name if len(values) > 1 else rows["turbine"]
-        series.append(rows.assign(turbine=turbine, power=_converted(numbers, unit, rows, notes)))
-    if len(series) == 1:
-        series[0] = series[0].assign(**_ceilings(table, spare, unit, options, notes))
-    rows = pd.concat(series, ignore_index=True)
-    notes.skip("missing values", rows["power"].isna().sum())
-    zone_is_known = options.timezone is not None or zone != UTC or bool(stamps.offset.notna().any())
-    return _Readings(rows.dropna(subset="power"), _RESULT_UNITS[unit.kind], zone_is_known)
+    for name in values.columns:
+        unit = choose_unit(table, name, values[name], options, notes)
+        notes.assume(f"The {options.target} is in {listed(values.columns)}, in {unit.name}.")
+        series.append(rows.assign(power=values[name] * unit.factor, is_energy=unit.kind == "energy"))
+        if len(values.columns) > 1:
+            series[-1]["turbine"] += without_unit(name)
+        else:
+            series[-1] = series[-1].assign(**_ceilings(table, spare, unit, options, notes))
+    zone_is_known = options.timezone is not None or bool(stamps.offset.notna().any())
+    return _Readings(pd.concat(series).dropna(subset="time"), _RESULT_UNITS[unit.kind], zone_is_known)
+
+
+def _values(
+    table: Table, columns: list[str], wanted: "pd.Series[bool]", options: ReadOptions, notes: Notes
+) -> pd.DataFrame:
+    values = pd.DataFrame({name: read_numbers(table, name, options, notes)[wanted] for name in columns})
+    empty = [name for name in columns if values[name].isna().all()]
+    if len(empty) == len(columns):
+        raise NothingToRead(f"{table.name}: {listed(columns)} holds no values; check --power-column")
+    if empty:
+        notes.assume(f"Turbines that never report are not part of the farm: {listed(empty)}.")
+    return values.drop(columns=empty).reindex(table.cells.index)
 
 
 def _label(stamps: Stamps, columns: list[str], options: ReadOptions, notes: Notes) -> str:
     if stamps.label:
-        notes.assume("The file gives each interval, so times are its ends.")
+        notes.assume("The file gives the interval of each reading.")
         return stamps.label
     if label := options.label or label_in_header(columns):
         notes.assume(
@@ -121,37 +128,24 @@ def _label(stamps: Stamps, columns: list[str], options: ReadOptions, notes: Note
     return "end"
 
 
-def _with_intervals(
-    table: Table, rows: pd.DataFrame, times: "pd.Series[float]", label: str, notes: Notes
-) -> pd.DataFrame:
-    """The rows that have a time, with their interval's end (`time`) and length (`step`)."""
-    times = times.dropna()
-    step = usual_step(times)
-    if step is None:
-        raise NothingToRead(f"{table.name} has only one time, which does not tell how long a reading lasts")
-    times = on_the_grid(times, step, notes)
-    lengths = interval_lengths(times, step, label, notes)
-    return rows.loc[times.index].assign(time=times + lengths if label == "start" else times, step=lengths)
-
-
-def _converted(
-    values: "pd.Series[float]", unit: Unit, rows: pd.DataFrame, notes: Notes
-) -> "pd.Series[float]":
-    values = values[rows.index] * unit.factor
-    if unit.kind != "energy":
-        return values
-    meter = rows.assign(energy=values).dropna(subset="energy").sort_values("time")
-    change = meter.drop_duplicates(["turbine", "time"]).groupby("turbine")[["energy", "time"]].diff()
-    rises, falls = (change["energy"] > 0).sum(), (change["energy"] < 0).sum()
-    is_tiny = change["energy"].abs().max() < 0.01 * values.max()
-    if rises >= _SHORTEST_METER and (falls <= 0.02 * rises or (is_tiny and falls < 0.5 * rises)):
+def _mean_power(rows: pd.DataFrame, notes: Notes) -> "pd.Series[float]":
+    """MW from rows whose `power` is still MWh: those of each interval, or a meter's running count."""
+    if rows.empty:
+        return rows["power"]
+    meter = rows.dropna(subset="power").sort_values("time").drop_duplicates(["turbine", "time"])
+    change = meter.groupby("turbine")[["power", "time"]].diff()
+    is_reset = meter["power"] < -change["power"]
+    rises, falls = (change["power"] > 0).sum(), ((change["power"] < 0) & ~is_reset).sum()
+    # A meter of net energy falls a little in a calm, but never by a noticeable share of its count.
+    only_creeps = change["power"].abs().quantile(0.99) < 0.01 * meter["power"].median()
+    keeps_rising = falls <= 0.02 * rises or (only_creeps and falls < 0.5 * rises)
+    if rises >= _SHORTEST_METER and keeps_rising and is_reset.sum() <= 0.1 * rises:
         notes.assume("The energy keeps rising, so it is a meter's count: power comes from its differences.")
-        is_reset = change["energy"] < -0.5 * (meter["energy"] - change["energy"])[change.index]
-        is_whole = change["time"] == meter["step"][change.index]
-        values = change["energy"].where(is_whole & ~is_reset).reindex(rows.index)
+        energy = change["power"].where((change["time"] == meter["step"]) & ~is_reset)
     else:
         notes.assume(f"Energy per {format_duration(int(rows['step'].median()))} was turned into mean power.")
-    return values * HOUR / rows["step"]
+        energy = rows["power"]
+    return energy * HOUR / rows["step"]
 
 
 def _ceilings(

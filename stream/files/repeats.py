@@ -1,10 +1,10 @@
 """Rows that share a time: harmless copies, corrections, or the sign of a misunderstood file."""
 
-import numpy as np
 import pandas as pd
 
 from agents.errors import GustlineError
 from stream.files.notes import Notes, quoted
+from stream.files.zones import as_utc
 
 REPEATED = "repeated rows"
 REPLACED = "rows replaced by a later value"
@@ -44,15 +44,15 @@ def _clash(clashes: pd.DataFrame, keys: list[str]) -> str:
 def _refuse_if_systematic(
     rows: pd.DataFrame, clashes: pd.DataFrame, keys: list[str], kept: int, zone_is_known: bool, advice: str
 ) -> None:
-    when = pd.DatetimeIndex(clashes["wall"].to_numpy(np.int64).astype("datetime64[s]"))
-    hours = rows["wall"] // 3600 % 24
+    when = as_utc(clashes["wall"])
+    hours = as_utc(rows["wall"]).hour.to_series()
     is_frequent = clashes.duplicated(keys).sum() > max(2, _MOST_CORRECTIONS * kept)
     if is_frequent and hours.between(1, 12).all() and hours.nunique() > 1:
         raise GustlineError(
             f"{_clash(clashes, keys)}; the file has a 12-hour clock with no AM or PM, "
             "so export it again with a 24-hour clock"
         )
-    on_a_change_night = (when.dayofweek == 6) & (when.hour <= 4) & when.month.isin([3, 4, 10, 11])
+    on_a_change_night = (when.day_of_week == 6) & (when.hour <= 4) & when.month.isin([3, 4, 10, 11])
     if not zone_is_known and on_a_change_night.any() and (not is_frequent or on_a_change_night.all()):
         raise GustlineError(
             f"{_clash(clashes[on_a_change_night], keys)}, as when clocks go back; "

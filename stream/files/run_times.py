@@ -62,6 +62,9 @@ def read_run_times(
     else:
         for role, (_, columns) in roles.items():
             notes.assume(f"The {role.replace('_at', '_time').replace('_', ' ')} is in {listed(columns)}.")
+    if "available_at" in times and (times["available_at"] > times["valid_time"]).mean() > 0.9:
+        notes.assume(f"{listed(roles['available_at'][1])} is later than what it forecasts, and is not used.")
+        del times["available_at"]
     if "issue_time" not in times and "available_at" in times:
         times["issue_time"] = times["available_at"]
     if "issue_time" not in times:
@@ -128,7 +131,8 @@ def _lead_seconds(table: Table, column: str, notes: Notes) -> "pd.Series[float]"
     )
     if is_wrong.mean() > 0.02:
         raise GustlineError(
-            f"{table.first(is_wrong, cells)} is not a lead in hours; put its unit in the header, as in lead_min"
+            f"{table.first(is_wrong, cells)} is not a lead in hours; "
+            "put its unit in the header, as in lead_min"
         )
     name = {1: "seconds", MINUTE: "minutes", HOUR: "hours", DAY: "days"}[unit or HOUR]
     notes.assume(f"The lead is in {quoted(column)}, in {name} unless a cell says otherwise.")

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from agents.clock import HOUR, MINUTE, format_duration
+from agents.errors import GustlineError
 from stream.files.notes import Notes
 
 _USUAL_STEPS = tuple(minutes * MINUTE for minutes in (1, 2, 5, 10, 15, 20, 30, 60))
@@ -20,7 +21,18 @@ def usual_step(times: "pd.Series[float] | pd.Series[int]") -> int | None:
     return int(distances[counts.argmax()]) if len(gaps) else None
 
 
-def on_the_grid(times: "pd.Series[float]", step: int, notes: Notes) -> "pd.Series[float]":
+def with_intervals(rows: pd.DataFrame, notes: Notes) -> pd.DataFrame:
+    """The rows with `time` at their interval's end, and its length in seconds as `step`."""
+    step = usual_step(rows["time"])
+    if step is None:
+        origin = next(iter(rows["origin"]), "the file")
+        raise GustlineError(f"{origin} has only one time, which does not tell how long a reading lasts")
+    times = _on_the_grid(rows["time"], step, notes)
+    lengths = _lengths(times, rows["is_start"], step, notes)
+    return rows.assign(time=times + lengths * rows["is_start"], step=lengths)
+
+
+def _on_the_grid(times: "pd.Series[float]", step: int, notes: Notes) -> "pd.Series[float]":
     """A logger that writes 00:10:02 means 00:10, and its reading must not fall into the next step."""
     nearest = (times / step).round() * step
     is_near = (times != nearest) & ((times - nearest).abs() <= _JITTER * step)
@@ -30,14 +42,19 @@ def on_the_grid(times: "pd.Series[float]", step: int, notes: Notes) -> "pd.Serie
     return times.mask(is_near, nearest)
 
 
-def interval_lengths(times: "pd.Series[float]", step: int, label: str, notes: Notes) -> "pd.Series[float]":
-    """Seconds that each reading covers. That is `step`, unless the file changes its rate for good."""
-    distinct = pd.Series(np.unique(times.dropna()))
-    gaps = distinct.diff() if label == "end" else -distinct.diff(-1)
+def _lengths(
+    times: "pd.Series[float]", is_start: "pd.Series[bool]", step: int, notes: Notes
+) -> "pd.Series[float]":
+    """Seconds that each reading covers. That is `step`, unless the series changes its rate for good."""
+    distinct = np.unique(times)
+    gaps = pd.Series(distinct, distinct).diff()
     run_lengths = gaps.groupby((gaps != gaps.shift()).cumsum()).transform("size")
     steady = gaps.where((run_lengths >= _STEADY_RUN) & (gaps <= HOUR))
     if steady.nunique() < 2:
         return pd.Series(float(step), times.index)
     rates = " and ".join(format_duration(int(gap)) for gap in steady.dropna().unique()[:4])
     notes.assume(f"The step changes within the series, between {rates}.")
-    return times.map(steady.ffill().bfill().set_axis(pd.Index(distinct)))
+    before, after = steady.bfill().ffill(), steady.shift(-1).ffill().bfill()
+    # A gap is no steady run, but a reading never covers more than the time to its neighbour.
+    before, after = before.clip(upper=gaps), after.clip(upper=gaps.shift(-1))
+    return times.map(after).where(is_start, times.map(before))

@@ -22,10 +22,14 @@ _MONTHS = (
 _MONTH = rf"(?:{'|'.join(_MONTHS)})[a-zéû]*"
 _WEEKDAY = r"(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +"
 _GAP = r"[-/., _年月]+"
-DATE = (
-    rf".{{0,12}}?(?:\d{{1,4}}[-/.年]\d\d?[-/.月] ?\d{{1,4}}|\d\d?[ _]\d\d?[ _]\d{{4}}|\d{{4}}[ _]\d\d?[ _]\d\d?\b"
-    rf"|\d(?:st|nd|rd|th)?[-/. ]*{_MONTH}[-/., ]*\d\d|\b{_MONTH}[-/. ]+\d\d?[a-z]*[-/., ]+\d\d|\d{{8}}[t _-]\d).*"
+_DATE_FORMS = (
+    r"\d{1,4}[-/.年]\d\d?[-/.月] ?\d{1,4}",
+    r"\d\d?[ _]\d\d?[ _]\d{4}|\d{4}[ _]\d\d?[ _]\d\d?\b",
+    rf"\d(?:st|nd|rd|th)?[-/. ]*{_MONTH}[-/., ]*\d\d",
+    rf"\b{_MONTH}[-/. ]+\d\d?[a-z]*[-/., ]+\d\d",
+    r"\d{8}[t _-]\d",
 )
+DATE = rf".{{0,12}}?(?:{'|'.join(_DATE_FORMS)}).*"
 CLOCK = r"\d\d?[ab]?(?:[:h]\d\d.*|\.\d\d\.\d\d| ?[ap]m| ?- ?\d\d?)"
 
 _STAMP = (

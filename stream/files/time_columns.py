@@ -25,7 +25,7 @@ _PARTS = {
     "day": Words("day dy dd tag jour dia giorno"),
     "day of year": Words("doy day_of_year julian_?day jday"),
     "hour": Words(
-        r"(.*_)?(hours?|hr|hh|he|stunde|heure|hora|ora)(_?(ending|end|beginning|starting|utc))?(_\d+)*"
+        r"(.*_)?(hours?|hr|hh|he|stunde|heure|hora|ora|cycle|run)(_?(ending|end|beginning|starting|utc))?(_\d+)*"
     ),
     "minute": Words(r"minutes? min mn mi mm(_\d+)? minuto"),
     "second": Words("seconds? sec ss"),
@@ -42,7 +42,7 @@ def dated_columns(table: Table) -> list[str]:
     dated = [
         name
         for name in table.columns
-        if table.holds(name, DATE) or (words.TIME.within(name) and table.holds(name, _COMPACT_OR_EPOCH))
+        if table.holds(name, DATE) or (_named_as_time(name) and table.holds(name, _COMPACT_OR_EPOCH))
     ]
     return (
         dated
@@ -54,6 +54,10 @@ def dated_columns(table: Table) -> list[str]:
             or (name == "column 1" and table.holds(name, r"[34]\d{4}[.,]\d+"))
         ][:1]
     )
+
+
+def _named_as_time(name: str) -> bool:
+    return any(kind.within(name) for kind in (words.TIME, words.ISSUE, words.AVAILABLE_AT, words.VALID))
 
 
 def read_times(
@@ -204,7 +208,7 @@ def _after_midnight(days: Stamps, numbers: dict[str, "pd.Series[float]"], notes:
         return replace(days, wall=days.wall + 0 * period, label="end", elapsed=number * (DAY // per_day))
     if hour.max() <= 1 and (hour % 1 > 0).any():
         return replace(days, wall=days.wall + (hour * DAY).round())
-    if hour.max() > 25:
+    if hour.max() > (72 if "hour" in numbers else 25):
         hhmmss = hour if hour.max() > 2400 else hour * 100
         seconds = hhmmss // 10_000 * HOUR + hhmmss // 100 % 100 * MINUTE + hhmmss % 100
         return replace(days, wall=days.wall + seconds.where(seconds <= DAY))

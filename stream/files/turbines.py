@@ -11,6 +11,7 @@ from agents.errors import GustlineError
 from stream.files import words
 from stream.files.layout import Table
 from stream.files.notes import Notes, listed, quoted
+from stream.files.spacing import usual_step
 
 _FEWEST_REPORTING = 0.5
 
@@ -60,20 +61,23 @@ def rows_of_the_farm(table: Table, key: str, column: str, notes: Notes) -> "pd.S
     return cells.isin(chosen)
 
 
-def turbines_by_origin(rows: pd.DataFrame) -> "pd.Series[str] | None":
-    """Each row's turbine, if files or sheets cover the same times with different values."""
+def turbine_of_each(rows: pd.DataFrame) -> "pd.Series[str]":
+    """The turbines that the tables name or, if they cover the same times with other values, their files."""
     if rows["origin"].nunique() < 2:
-        return None
-    once = rows.drop_duplicates(["origin", "turbine", "time"])
-    shared = once[once.duplicated(["turbine", "time"], keep=False)]
-    differ = shared.groupby(["turbine", "time"])["power"].nunique() > 1
-    if differ.sum() < 0.5 * len(once.drop_duplicates(["turbine", "time"])):
-        return None
+        return rows["turbine"]
     names = [PurePath(origin).name for origin in rows["origin"].unique()]
-    if not are_turbines(names) or rows["turbine"].any() or rows["step"].nunique() > 1:
+    once = rows.dropna(subset="power").drop_duplicates(["origin", "turbine", "time"])
+    shared = once[once.duplicated(["turbine", "time"], keep=False)]
+    differing = (shared.groupby(["turbine", "time"])["power"].nunique() > 1).sum()
+    steps = {usual_step(times) for _, times in once.groupby("origin")["time"] if len(times) > 2}
+    is_summary = len(steps) > 1 and differing > 2
+    is_mixed = (rows["turbine"] != "").groupby(rows["origin"]).any().nunique() > 1
+    if differing < 0.5 * len(once.drop_duplicates(["turbine", "time"])) and not is_summary and not is_mixed:
+        return rows["turbine"]
+    if is_summary or is_mixed or not are_turbines(names) or (rows["turbine"] != "").any():
         raise GustlineError(
-            f"{listed(names)} give different values for the same times, and are not named like turbines; "
-            "pass one file, or choose a sheet with --power-column sheet=NAME"
+            f"{listed(names)} are neither parts of one series nor one for each turbine; "
+            "pass fewer files, or choose a sheet with --power-column sheet=NAME"
         )
     # A turbine's series may itself be split, by year for instance: a file continues one that has ended.
     spans = rows.groupby("origin")["time"].agg(["min", "max"]).sort_values("min", kind="stable")
@@ -98,6 +102,11 @@ def farm_total(rows: pd.DataFrame, is_share: bool, notes: Notes) -> pd.DataFrame
         f"The farm is the {'mean' if is_share else 'sum'} of {count} turbines: {listed(power.columns)}."
     )
     reporting = power.notna()
+    if reporting.mean(axis=1).max() <= _FEWEST_REPORTING:
+        raise GustlineError(
+            f"{rows['origin'].iloc[0]}: at no time do most of {listed(power.columns)} report, "
+            "so they are not one farm; choose with --power-column"
+        )
     is_complete = reporting.all(axis=1)
     so_far = power.clip(lower=0).mul(is_complete, axis=0).fillna(0).cumsum()
     weights = so_far.where((so_far > 0).all(axis=1), 1.0, axis=0)

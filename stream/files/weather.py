@@ -20,6 +20,7 @@ from stream.files.tables import ReadOptions, WeatherTable
 from stream.files.time_columns import dated_columns
 from stream.files.wind_columns import read_wind, wind_columns
 from stream.files.words import Words
+from stream.files.zones import as_utc
 
 TIME_COLUMNS = ["issue_time", "available_at", "valid_time"]
 _MOST_SOURCES = 100
@@ -47,7 +48,7 @@ class _Source:
 
 
 def read_weather(paths: Sequence[Path], options: ReadOptions) -> list[WeatherTable]:
-    """Files that continue each other are one source. Files or places that cover the same times are several."""
+    """Files that continue each other are one source; files or places with the same times are several."""
     of_files = Notes()
     sources: list[_Source] = []
     for parts in read_each(paths, lambda table, _: _parts(table, options), of_files):
@@ -59,13 +60,11 @@ def read_weather(paths: Sequence[Path], options: ReadOptions) -> list[WeatherTab
                 earlier.rows = pd.concat([earlier.rows, part.rows], ignore_index=True)
                 earlier.notes.add(part.notes)
     # Open-Meteo puts a table of one row, the current weather, above its forecast.
-    if lone := [source for source in sources if len(source.rows) == 1]:
-        if len(lone) < len(sources):
-            of_files.skip("rows of other tables", len(lone))
-            sources = [source for source in sources if len(source.rows) > 1]
-    if sources:
-        sources[0].notes.add(of_files)
-    return [_finished(name, source, options) for name, source in zip(_names(sources), sources, strict=True)]
+    series = [source for source in sources if len(source.rows) > 1] or sources
+    of_files.skip("rows of other tables", len(sources) - len(series))
+    for source in series[:1]:
+        source.notes.add(of_files)
+    return [_finished(name, source, options) for name, source in zip(_names(series), series, strict=True)]
 
 
 def weather_beside_power(paths: Sequence[Path], options: ReadOptions) -> list[WeatherTable]:
@@ -177,5 +176,5 @@ def _finished(name: str, source: _Source, options: ReadOptions) -> WeatherTable:
     rows = without_repeats(source.rows, keys, source.variables, options.timezone is not None, advice, notes)
     frame = rows.sort_values(keys)[[*keys, *source.variables]].reset_index(drop=True)
     for key in keys:
-        frame[key] = pd.DatetimeIndex(frame[key].to_numpy(np.int64).astype("datetime64[s]"), tz="UTC")
+        frame[key] = as_utc(frame[key])
     return WeatherTable(name, frame, notes.assumed, dict(notes.skipped))

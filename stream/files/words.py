@@ -47,8 +47,9 @@ SPREAD = Words(
     r"std stdev deviation sigma varian max minim (?<!\d_)min\b gust boen rafale turbul peak count$", "sd ti"
 )
 WIND_SPEED = Words(
-    r"wind_?speed wind_?spd wind_?vel wspd windgeschw vitesse.*vent velocidad windsnelheid vindhast 风速 風速",
-    "speed spd ws ff si sknt sped wind_ms v_wind vwind_avg",
+    r"wind_?speed wind_?spd wind_?vel wspd windgeschw vitesse.*vent velocidad "
+    "windsnelheid vindhast 风速 風速",
+    "speed spd ws ff si sknt sped wind_ms",
 )
 WIND_DIRECTION = Words(
     "direction wind_?dir wdir richtung direcc direcao richting 风向 風向", "dir wd dd drct"
@@ -68,11 +69,13 @@ POWER = Words(
 )
 NOT_POWER = Words(
     "reactiv blindleist apparent scheinleist set_?point sollwert basepoint theoret curve potential possible "
-    "expected forecast predict prognos prevision prepower schedul availab curtail loss lost limit rated "
+    "expected forecast predict prognos prevision prepower schedul availab curtail loss lost limit "
     "nominal install (?<!load_)(?<!capacity_)(?<!load)(?<!capacity)factor capacity(?!_?factor) "
     "load(?!_?factor) demand consum import verbrauch price cost temp pressure humid densit volt current "
-    "frequen pitch angle status quality solar photovolt hydro thermal nuclear biomass fossil latitude longitude",
-    "k?var m?varh? kvarh [km]va pv gas coal cos rpm hz id record index h?pa m(illi)?bars? p_[0-9]+_m p_[159]0 q_[159]0",
+    "frequen pitch angle status quality solar photovolt hydro thermal nuclear biomass fossil "
+    "latitude longitude",
+    "rated k?var m?varh? kvarh [km]va pv gas coal cos rpm hz id record index "
+    "h?pa m(illi)?bars? p_[0-9]+_m p_[159]0 q_[159]0",
 )
 WIND = Words("wind eolien eolic", "wnd vind")
 WHOLE_FARM = Words("total farm park plant gesamt summe", "sum site net all poi pcc")
@@ -80,7 +83,7 @@ TURBINE = Words("turb wtg anlage eolienne aerogen machine device asset 风机", 
 SEPARATE_SERIES = Words(
     "zone region area country state fuel type technolog source categor variable param signal metric "
     "scenario model member farm plant park site",
-    "tag wp",
+    "tag wp v version rev copy",
 )
 LOCATION = Words(
     "zone location station site grid point farm region model provider source member height level",

@@ -54,7 +54,7 @@ def choose_zone(table: Table, stamps: Stamps, columns: list[str], flag: str | No
     if flagged:
         notes.assume(f"Times are in {flagged}, as --timezone says.")
         return flagged
-    titles = re.findall(r"(?im)^.*(?:zone|\btimes?\b|stamp|zeit).*$", table.titles)
+    titles = re.findall(r"(?im)^(?!.*\d{4}).*(?:zone|\btimes?\b|stamp|zeit).*$", table.titles)
     if named := _zone_in(stamps.zone_name) or in_header or _zone_in(" ".join(titles)):
         notes.assume(f"Times are in {named}, going by the file; --timezone changes that.")
         return named
@@ -65,6 +65,10 @@ def choose_zone(table: Table, stamps: Stamps, columns: list[str], flag: str | No
         raise GustlineError(f"{table.first(bare, stamps.text)} has no offset, unlike others; give --timezone")
     notes.assume("Times are in UTC, as the file names no zone; --timezone changes that.")
     return UTC
+
+
+def as_utc(seconds: "pd.Series[float] | pd.Index[float]") -> pd.DatetimeIndex:
+    return pd.DatetimeIndex(seconds.to_numpy(np.int64).astype("datetime64[s]"), tz=UTC)
 
 
 def _fixed(seconds: int) -> tzinfo:
@@ -99,7 +103,7 @@ def _zone_in(text: str) -> tzinfo | None:
 
 def _placed(wall: "pd.Series[float]", zone: tzinfo, summer: bool) -> "pd.Series[float]":
     """UTC seconds, NaN for a time that the spring skips. `summer` picks a side of the repeated hour."""
-    naive = pd.DatetimeIndex(wall.fillna(0).to_numpy(np.int64).astype("datetime64[s]"))
+    naive = as_utc(wall.fillna(0)).tz_localize(None)
     placed = naive.tz_localize(zone, ambiguous=np.full(len(wall), summer), nonexistent="NaT")
     return pd.Series(placed.astype("int64"), wall.index).where(wall.notna() & placed.notna())
 

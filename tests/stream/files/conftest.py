@@ -1,0 +1,26 @@
+import pytest
+
+from stream.files.power import read_power
+from stream.files.tables import ReadOptions
+from stream.files.weather import read_weather
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write(content, name="export.csv"):
+        path = tmp_path / name
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return path
+
+    return write
+
+
+@pytest.fixture
+def power(write):
+    """Reads text as a power file, with options named as the flags are."""
+    return lambda content, **flags: read_power([write(content)], ReadOptions(**flags))
+
+
+@pytest.fixture
+def weather(write):
+    return lambda content, **flags: read_weather([write(content)], ReadOptions(**flags))
