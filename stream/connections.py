@@ -86,8 +86,6 @@ def broker_address(url: str) -> Address:
     address = _parse("broker", url, "kafka", 9092, (*_TLS_FILES, "mechanism"))
     if address.options.get("mechanism", "PLAIN").upper() not in _MECHANISMS:
         raise GustlineError(f"the broker's mechanism must be one of {', '.join(_MECHANISMS)}")
-    if address.user and not address.password:
-        raise GustlineError("the broker's user needs a password: set GUSTLINE_BROKER_PASSWORD")
     if address.password and not address.user:
         raise GustlineError("the broker's password needs a user, as in kafkas://USER@HOST:PORT")
     return address
@@ -149,7 +147,8 @@ def _parse(setting: str, url: str, scheme: str, port: int, known: tuple[str, ...
         raise GustlineError(
             f"the {setting} URL must look like {scheme}://HOST:{port}, or {scheme}s:// for TLS"
         )
-    password = unquote(match["password"] or "") or os.environ.get(f"GUSTLINE_{setting.upper()}_PASSWORD")
+    variable = f"GUSTLINE_{setting.upper()}_PASSWORD"
+    password = unquote(match["password"] or "") or os.environ.get(variable)
     keep_secret(password, match["password"])
     address = Address(
         scheme=match["scheme"] or scheme,
@@ -165,6 +164,12 @@ def _parse(setting: str, url: str, scheme: str, port: int, known: tuple[str, ...
         raise GustlineError(f"the {setting} URL takes only these options: {', '.join(known)}")
     if not address.tls and address.options.keys() & set(_TLS_FILES):
         raise GustlineError(f"the {setting} URL names a TLS file, so it must start with {scheme}s://")
+    if "key" in address.options and "cert" not in address.options:
+        raise GustlineError(f"the {setting} URL's key needs cert too")
+    if address.user and not address.password:
+        raise GustlineError(
+            f"the {setting} URL's user needs a password: write USER:PASSWORD@ or set {variable}"
+        )
     return address
 
 

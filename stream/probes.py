@@ -1,16 +1,29 @@
-"""First contact with a server: it answers soon, or one line says why not."""
+"""Meeting and leaving a server, quickly: it answers soon, or one line says why not."""
 
 import asyncio
+import socket
 import ssl
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
 
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 from aiokafka.conn import create_conn
-from aiokafka.errors import KafkaError
+from aiokafka.errors import (
+    IllegalSaslStateError,
+    KafkaConnectionError,
+    KafkaError,
+    SaslAuthenticationFailed,
+    UnsupportedSaslMechanismError,
+)
 from aiokafka.protocol.metadata import MetadataRequest
 from redis.exceptions import AuthenticationError, RedisError
+from redis.exceptions import ConnectionError as RedisConnectionError
 
 from agents.errors import GustlineError
 from stream.connections import PATIENCE_S, broker_address, kafka_options, redis_address, redis_client
 from stream.logs import redact
+
+_HUNG_UP = "it hung up; check that the URL and the server agree on TLS and a login"
 
 
 async def check_broker(url: str) -> None:
@@ -47,9 +60,19 @@ async def check_redis(url: str) -> None:
         raise GustlineError(f"cannot use Redis at {redis_address(url)}: {_cause(error)}") from None
 
 
+@asynccontextmanager
+async def started(client: AIOKafkaConsumer | AIOKafkaProducer) -> AsyncIterator[None]:
+    """With the broker gone, a client's `stop` may wait long, or raise CancelledError. This does neither."""
+    try:
+        await client.start()
+        yield
+    finally:
+        await asyncio.wait([asyncio.create_task(client.stop())], timeout=1)
+
+
 def _cause(error: BaseException) -> str:
     match error:
-        case AuthenticationError():
+        case AuthenticationError() | SaslAuthenticationFailed():
             return "the user or password is wrong or missing"
         case ssl.SSLCertVerificationError():
             return (
@@ -57,8 +80,14 @@ def _cause(error: BaseException) -> str:
             )
         case ConnectionRefusedError():
             return "nothing is listening there"
+        case socket.gaierror():
+            return "its host name is not known"
+        case UnsupportedSaslMechanismError():
+            return "it does not offer this login mechanism; name another with ?mechanism=NAME"
         case TimeoutError():
             return f"no answer in {PATIENCE_S:g} s"
+        case KafkaConnectionError() | IllegalSaslStateError() | ConnectionError() | ssl.SSLError():
+            return _HUNG_UP
     if isinstance(error.__context__, OSError):
         return _cause(error.__context__)
-    return redact(str(error))
+    return _HUNG_UP if isinstance(error, RedisConnectionError) else redact(str(error))

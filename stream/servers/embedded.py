@@ -65,7 +65,10 @@ def _tansu(program: Path, port: int, folder: Path) -> ServerProcess:
     command: list[str | Path] = [program, "broker", "--listener-url", url, "--advertised-listener-url", url]
     command += ["--storage-engine", "memory://tansu/"]
     # Tansu would take settings from variables with names as common as CLUSTER_ID.
-    return ServerProcess("The embedded broker", command, port, folder / "broker.log", environment={})
+    # It has nothing to save, and would wait for every client to leave, so it gets no grace.
+    return ServerProcess(
+        "The embedded broker", command, port, folder / "broker.log", environment={}, grace_s=0
+    )
 
 
 def _valkey(program: Path, port: int, folder: Path, lock: IO[str]) -> ServerProcess:
@@ -95,8 +98,10 @@ def _recorded(folder: Path) -> Servers | None:
 def _wait_until_loaded(port: int) -> None:
     """Valkey opens its port before it has read its data."""
     from redis import Redis, RedisError
+    from redis.backoff import NoBackoff
+    from redis.retry import Retry
 
-    with Redis(LOOPBACK, port) as valkey:
+    with Redis(LOOPBACK, port, retry=Retry(NoBackoff(), 0)) as valkey:
         try:
             while valkey.info("persistence")["loading"]:
                 time.sleep(0.05)

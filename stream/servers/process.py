@@ -41,6 +41,8 @@ class ServerProcess:
     environment: Mapping[str, str] | None = None
     inherits: Sequence[int] = ()
     """File descriptors that the server keeps open."""
+    grace_s: float = 5
+    """How long `stop` waits before it kills."""
     _process: "subprocess.Popen[bytes] | None" = field(default=None, init=False)
 
     def start(self, timeout_s: float = 120) -> None:
@@ -72,11 +74,11 @@ class ServerProcess:
     def running(self) -> bool:
         return self._process is not None and self._process.poll() is None
 
-    def stop(self, timeout_s: float = 5) -> None:
+    def stop(self) -> None:
         if self._process:
             self._process.terminate()
             with suppress(subprocess.TimeoutExpired):
-                self._process.wait(timeout_s)
+                self._process.wait(self.grace_s)
         self.kill()
 
     def kill(self) -> None:

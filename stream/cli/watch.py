@@ -1,0 +1,90 @@
+"""gustline watch: print alerts or forecasts as they come."""
+
+import sys
+from enum import StrEnum
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from stream.cli import installation
+
+if TYPE_CHECKING:
+    from collections.abc import AsyncIterator
+
+    from stream.cli.display import Shown
+
+_IDS_REMEMBERED = 50_000
+
+
+class Watched(StrEnum):
+    alerts = "alerts"
+    forecasts = "forecasts"
+    rejected = "rejected"
+
+
+def watch(
+    what: Annotated[Watched, Argument(help="Which topic.")] = Watched.alerts,
+    site: Annotated[str | None, Option(metavar="NAME", help="Only this site. Default: all.")] = None,
+    json: Annotated[bool, Option("--json", help="One message a line, as on the topic.")] = False,
+    from_start: Annotated[
+        bool, Option("--from-start", help="Begin with what the topic still holds.")
+    ] = False,
+    count: Annotated[int | None, Option(metavar="N", min=1, help="End after this many.")] = None,
+    broker: installation.BrokerUrl = None,
+    prefix: installation.Prefix = None,
+    data: installation.DataFolder = None,
+    config: installation.ConfigFile = None,
+) -> None:
+    """Print alerts or forecasts as they come."""
+    import asyncio
+
+    from rich.console import Console
+
+    from stream.cli.display import line
+    from stream.config import load_config
+    from stream.logs import configure_logs
+    from stream.watching import watching
+
+    servers = installation.find_servers(
+        load_config(config, broker=broker, prefix=prefix, data=data), "broker"
+    )
+    configure_logs("critical")
+    console = Console(soft_wrap=True)
+
+    async def show() -> None:
+        async with watching(servers, what.value, from_start=from_start) as payloads:
+            legend = " Ranges are 80% intervals." if what != Watched.rejected and not json else ""
+            print(f"Watching {servers.topic(what.value)}.{legend} Ctrl-C ends it.", file=sys.stderr)
+            shown = 0
+            async for message, payload in _once_each(payloads, site):
+                if json:
+                    print(payload.decode(), flush=True)
+                else:
+                    console.print(line(message))
+                if (shown := shown + 1) == count:
+                    return
+
+    asyncio.run(show())
+
+
+async def _once_each(
+    payloads: "AsyncIterator[bytes]", site: str | None
+) -> "AsyncIterator[tuple[Shown, bytes]]":
+    """A worker that restarts may publish a message again, under the same id."""
+    from pydantic import ValidationError
+
+    from agents.messages.base import explain
+    from stream.cli.display import SHOWN
+
+    seen: dict[str, None] = {}
+    async for payload in payloads:
+        try:
+            message = SHOWN.validate_json(payload)
+        except ValidationError as error:
+            print(f"Skipped a message that this version cannot read: {explain(error)!r}", file=sys.stderr)
+            continue
+        if site in (None, message.site) and message.id not in seen:
+            seen[message.id] = None
+            if len(seen) > _IDS_REMEMBERED:
+                del seen[next(iter(seen))]
+            yield message, payload
