@@ -5,6 +5,7 @@
 #   start.sh --fetch          only fetch the jars
 #
 # The log is kept in FOLDER, so a second start with the same folder and ports carries on.
+# KAFKA_SCRAM_USER='SCRAM-SHA-512=[name=NAME,password=PASSWORD]' adds a user at the first start.
 set -euo pipefail
 
 if [ $# -eq 0 ]; then
@@ -32,10 +33,9 @@ mkdir -p "$folder"
 cat >"$folder/server.properties" <<END
 process.roles=broker,controller
 node.id=1
-listeners=CLIENT://127.0.0.1:$port,CONTROLLER://127.0.0.1:$controller_port
-advertised.listeners=CLIENT://127.0.0.1:$port
-listener.security.protocol.map=CLIENT:PLAINTEXT,CONTROLLER:PLAINTEXT
-inter.broker.listener.name=CLIENT
+listeners=PLAINTEXT://127.0.0.1:$port,CONTROLLER://127.0.0.1:$controller_port
+advertised.listeners=PLAINTEXT://127.0.0.1:$port
+listener.security.protocol.map=CONTROLLER:PLAINTEXT,PLAINTEXT:PLAINTEXT,SSL:SSL,SASL_SSL:SASL_SSL
 controller.listener.names=CONTROLLER
 controller.quorum.voters=1@127.0.0.1:$controller_port
 log.dirs=$folder/log
@@ -59,7 +59,8 @@ java=(
 )
 if [ ! -f "$folder/log/meta.properties" ]; then
   "${java[@]}" kafka.tools.StorageTool format \
-    --cluster-id Z3VzdGxpbmUtbG9jYWwtMQ --config "$folder/server.properties"
+    --cluster-id Z3VzdGxpbmUtbG9jYWwtMQ --config "$folder/server.properties" \
+    ${KAFKA_SCRAM_USER:+--add-scram "$KAFKA_SCRAM_USER"}
 fi
 echo "Starting Apache Kafka on 127.0.0.1:$port"
 exec "${java[@]}" kafka.Kafka "$folder/server.properties"
