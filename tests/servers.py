@@ -42,10 +42,19 @@ class _Private(ServerProcess):
 class PrivateKafka(_Private):
     check = staticmethod(check_broker)
 
-    def __init__(self, folder, *settings, port=None):
-        port = port or free_port()
-        command = [START_KAFKA, folder, str(port), str(free_port()), *settings]
-        super().__init__("Apache Kafka", command, port, folder / "kafka.log")
+    def __init__(self, folder, *settings, listeners=None):
+        """`listeners` adds a port for each security protocol that it names."""
+        port, controller = free_port(), free_port()
+        if listeners:
+            urls = ",".join(
+                f"{name}://{LOOPBACK}:{one}" for name, one in {"PLAINTEXT": port, **listeners}.items()
+            )
+            settings += (
+                f"advertised.listeners={urls}",
+                f"listeners={urls},CONTROLLER://{LOOPBACK}:{controller}",
+            )
+        command = [START_KAFKA, folder, str(port), str(controller), *settings]
+        super().__init__("Apache Kafka", command, port, folder / "kafka.log", grace_s=15)
         self.url = f"kafka://{LOOPBACK}:{port}"
 
 

@@ -1,0 +1,49 @@
+"""Running the installed command as a user would, in a folder of its own."""
+
+import os
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+import httpx
+
+from stream.servers.process import LOOPBACK, ServerProcess, free_port
+from stream.simulation import simulate_farm
+
+GUSTLINE = Path(sys.executable).with_name("gustline")
+
+
+def gustline(folder, *arguments, **environment):
+    return subprocess.run(
+        [GUSTLINE, *arguments],
+        cwd=folder,
+        env=os.environ | environment,
+        capture_output=True,
+        text=True,
+        timeout=240,
+    )
+
+
+@contextmanager
+def serving(folder, **environment):
+    """`gustline serve` on the folder's gustline.toml, once it is ready. Gives the path of its log."""
+    port = free_port()
+    command = [GUSTLINE, "serve", "--config", folder / "gustline.toml", "--port", str(port)]
+    with ServerProcess("serve", command, port, folder / "serve.log", os.environ | environment) as worker:
+        while httpx.get(f"http://{LOOPBACK}:{port}/readyz", timeout=60, trust_env=False).is_error:
+            time.sleep(0.1)
+        yield worker.log
+
+
+def write_farm(folder, site, days):
+    """A gustline.toml with one new site, and its simulated files. Returns the flags that name those."""
+    farm = simulate_farm(days)
+    farm.power.frame.rename(columns={"power": "power_mw"}).to_csv(folder / "power.csv")
+    farm.weather.frame.to_csv(folder / "weather.csv", index=False)
+    (folder / "gustline.toml").write_text(
+        f'data = "gustline-data"\npartitions = 2\n'
+        f'[[sites]]\nname = "{site}"\ncapacity_mw = {farm.capacity_mw}\n'
+    )
+    return ["--power", "power.csv", "--weather", "weather.csv"]
