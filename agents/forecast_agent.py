@@ -17,12 +17,11 @@ from agents.intake.weather_book import Run
 from agents.messages.base import message_id
 from agents.messages.forecast import Forecast, Mode
 from agents.messages.inputs import Event
+from agents.ramps.wording import decimals
 from agents.scoring.live import LiveScores, RollingScore, keep_score
 from agents.settings import SiteSettings
 from agents.stored import stored
 from agents.training import SiteModel
-
-_DECIMALS = 4
 
 
 @stored("site_state")
@@ -106,7 +105,7 @@ def _message(
     recent = np.full_like(history.power, np.nan) if settings.weather_only else history.power
 
     def in_unit(shares: Floats) -> Floats:
-        return np.minimum((shares * settings.scale).round(_DECIMALS), settings.scale)
+        return np.minimum((shares * settings.scale).round(decimals(settings.scale, 4)), settings.scale)
 
     return Forecast(
         site=settings.name,

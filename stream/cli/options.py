@@ -12,6 +12,17 @@ class Label(StrEnum):
     end = "end"
 
 
+class DateOrder(StrEnum):
+    dmy = "dmy"
+    mdy = "mdy"
+    ymd = "ymd"
+
+
+class Decimal(StrEnum):
+    point = "point"
+    comma = "comma"
+
+
 class Target(StrEnum):
     power = "power"
     speed = "speed"
@@ -42,6 +53,10 @@ Timezone = Annotated[
     Option("--timezone", metavar="ZONE", help="Of times with no offset, as in Europe/Paris."),
 ]
 LabelFlag = Annotated[Label | None, Option("--label", help="Which end of its interval a time marks.")]
+DateOrderFlag = Annotated[DateOrder | None, Option("--date-order", help="For dates such as 01/02/2024.")]
+DecimalFlag = Annotated[
+    Decimal | None, Option("--decimal", help="The decimal mark, for numbers such as 1,234.")
+]
 
 Site = Annotated[str | None, Option("--site", metavar="NAME", help="The site's name.")]
 Capacity = Annotated[

@@ -6,7 +6,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from agents.clock import format_duration, to_seconds
+from agents.clock import DAY, format_duration, to_seconds
 from agents.errors import GustlineError
 from agents.messages.base import explain
 from agents.methods import method_named
@@ -52,7 +52,9 @@ def check_power_fits(settings: SiteSettings, power: PowerTable) -> None:
     high = float(power.frame["power"].quantile(0.99))
     if power.unit == "MW" and settings.capacity_mw is None:
         raise GustlineError(f"power in MW needs --capacity, as in --capacity 8.2MW; it reaches {high:.4g} MW")
-    if power.unit == "MW" and not 0.02 * settings.scale < high < 1.2 * settings.scale:
+    # A short file may be all calm, so only a long one can be too low.
+    too_low = high < 0.02 * settings.scale and len(power.frame) * power.step_s >= 7 * DAY
+    if power.unit == "MW" and (too_low or high > 1.2 * settings.scale):
         raise GustlineError(
             f"power reaches {high:.4g} MW, which does not fit a capacity of {settings.scale:g} MW: "
             "check --capacity and --unit"

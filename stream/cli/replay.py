@@ -35,6 +35,8 @@ def replay(
     unit: flags.Unit = None,
     timezone: flags.Timezone = None,
     label: flags.LabelFlag = None,
+    date_order: flags.DateOrderFlag = None,
+    decimal: flags.DecimalFlag = None,
     broker: Annotated[
         str | None, Option(metavar="URL", help="Go through this Kafka, as in kafka://host:9092.")
     ] = None,
@@ -64,7 +66,16 @@ def replay(
     settings = [site_settings(capacity, name=name, weather_only=weather_only, **chosen) for name in sites]
     driver = driver_for(broker, redis)
 
-    options = ReadOptions(None, time_column, unit, timezone, label and label.value, target.value)
+    options = ReadOptions(
+        None,
+        time_column,
+        unit,
+        timezone,
+        label and label.value,
+        target.value,
+        date_order and date_order.value,
+        decimal and decimal.value,
+    )
     options_by_site = [replace(options, power_column=column) for column in sites.values()]
     tables = [read_site_power(one, power, its) for one, its in zip(settings, options_by_site, strict=True)]
     sources = read_site_weather(weather, power, options_by_site[0])
