@@ -31,8 +31,11 @@ _FEWEST_HOURS = 72
 _MOST_LEVELS = 24
 _MOST_ROWS = 16_000
 _VIEWS_FOR_DOUBT = 24
-_GRACE_H = 24
-"""A run may be this much older than any seen in training before it is dropped."""
+_YEAR = 365.25 * DAY
+_DAYS_FOR_SEASON = 120
+_DAYS_FOR_ALL_SEASONS = 330
+_TRUSTED_H = 96.0
+"""Wind forecast from further back than this is dropped, unless training saw it too."""
 
 
 @stored("weather_habits")
@@ -60,6 +63,7 @@ class Curve:
     levels: tuple[str, ...]
     mean_speeds: Floats
     oldest_h: float
+    last_date: int
     pool: Pool
     habits: Habits
 
@@ -69,7 +73,7 @@ class Curve:
 
     def track(self, views: Views) -> Floats:
         """[view, hour, channel], NaN where there is no weather."""
-        features = _features(views, self.mean_speeds, self.oldest_h)
+        features = _features(views, self.mean_speeds, self.oldest_h, self.last_date)
         known = np.isfinite(features[..., MAIN_SPEED])
         return _track(features, self.pool.predict(features[known]), self.pool.weights)
 
@@ -97,8 +101,9 @@ def fit_curve(
     levels = tuple(names[level] for level in order)
     views = replace(views, levels=levels, wind=np.ascontiguousarray(views.wind[:, order]))
     mean_speeds = np.nanmean(views.wind[:, :, SPEED], axis=(0, 2)).astype(np.float64)
-    oldest = float(np.nanmax(views.wind[:, :, AGE])) + _GRACE_H
-    features = _features(views, mean_speeds, oldest)
+    oldest = max(float(np.nanmax(views.wind[:, :, AGE])), _TRUSTED_H)
+    last_date = _last_date(views.times[np.isfinite(measured)])
+    features = _features(views, mean_speeds, oldest, last_date)
     known = np.isfinite(features[..., MAIN_SPEED])
     inputs, target, times = features[known], measured[known], times[known]
     rows = _distinct_rows(times, inputs[:, RUN_AGE], target)
@@ -108,13 +113,27 @@ def fit_curve(
     fit = cross_fit(RECIPES, inputs[rows], target[rows], fold[rows])
     track = _track(features, fit.predict(inputs, fold), fit.pool.weights)
     error = float(np.sqrt(np.nanmean((track[..., EXPECTED] - measured) ** 2)))
-    curve = Curve(levels, mean_speeds, oldest, fit.pool, _habits(views, issue_times))
+    curve = Curve(levels, mean_speeds, oldest, last_date, fit.pool, _habits(views, issue_times))
     return _with_doubts(curve, views, max(error, 1e-3)), views, track
 
 
-def _features(views: Views, mean_speeds: Floats, oldest_h: float) -> Floats:
-    angle = (2 * np.pi / DAY * (views.times % DAY)).astype(np.float32)[..., None]
-    return np.concatenate((describe(views.wind, mean_speeds, oldest_h), np.sin(angle), np.cos(angle)), axis=2)
+def _features(views: Views, mean_speeds: Floats, oldest_h: float, last_date: int) -> Floats:
+    """The wind, the time of day and the season."""
+    times = views.times
+    angles = 2 * np.pi * np.stack((times % DAY / DAY, np.minimum(times, last_date) / _YEAR), axis=2)
+    parts = (describe(views.wind, mean_speeds, oldest_h), np.sin(angles), np.cos(angles))
+    return np.concatenate(parts, axis=2, dtype=np.float32)
+
+
+def _last_date(measured_at: Ints) -> int:
+    """The date at which the season stops, so that the curve never meets one that it has not seen.
+
+    With only a few months it stops before they begin, and so plays no part.
+    """
+    days = len(np.unique(measured_at // DAY))
+    if days >= _DAYS_FOR_ALL_SEASONS:
+        return 2**53
+    return int(measured_at.max()) if days >= _DAYS_FOR_SEASON else 0
 
 
 def _track(features: Floats, forecasts: Floats, weights: Floats) -> Floats:

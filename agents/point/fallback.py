@@ -68,4 +68,5 @@ def _doubt(curve: Curve, situation: Situation, rows: Rows) -> Floats:
     no_direction = came & np.isnan(wind[:, U, hours]) & np.array(habits.has_direction)[:, None]
     doubt += max(habits.direction_doubt, _LEAST_DOUBT) * no_direction.any(axis=0)
     late_h = np.fmin.reduce(ages[:, 0]) - lead_h[0] + 1 - habits.age_h
-    return doubt + _DOUBT_PER_HOUR_LATE * late_h if late_h > _LATE_H else doubt
+    # Weather that was known in advance has no age, so it sets no standard.
+    return doubt + _DOUBT_PER_HOUR_LATE * late_h if habits.age_h and late_h > _LATE_H else doubt

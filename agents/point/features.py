@@ -120,19 +120,19 @@ def rows_of(situation: Situation, issues: Ints, leads: Ints, hidden: Flags | Non
 def _features(recent: Floats, tracks: Floats, timing: Ints, hidden: Flags, step: int, mean: float) -> Floats:
     features = np.zeros((len(timing), _COUNT), np.float32)
     no_readings, no_weather = np.full(recent.shape[1], np.nan), np.full_like(tracks[0], np.nan)
+    last_past = (-1, False, False)
     for index in range(len(timing)):
         issue, view, now, valid, time_of_day = timing[index]
         row = features[index]
-        track = no_weather if hidden[index, 1] else tracks[view]
-        same_past = index > 0 and issue == timing[index - 1, 0]
-        if (
-            same_past
-            and hidden[index, 0] == hidden[index - 1, 0]
-            and hidden[index, 1] == hidden[index - 1, 1]
-        ):
+        # Beyond the weather's end the past is seen without it too, so that the readings count in full.
+        row[NO_WEATHER] = hidden[index, 1] or np.isnan(_at(tracks[view], EXPECTED, valid, np.nan))
+        track = no_weather if row[NO_WEATHER] else tracks[view]
+        past = (issue, hidden[index, 0], row[NO_WEATHER] > 0)
+        if past == last_past:
             row[:BASELINE] = features[index - 1, :BASELINE]
         else:
             _describe_past(row, no_readings if hidden[index, 0] else recent[issue], track, now, step, mean)
+        last_past = past
         _describe_weather(row, track, valid, mean)
         since_h = _NEVER_H if row[NO_POWER] else (valid - now) / HOUR + row[GAP_H]
         row[LOG_LEAD], row[FADE] = np.log(since_h), np.exp(-since_h / _FADE_H)
@@ -149,13 +149,16 @@ def _features(recent: Floats, tracks: Floats, timing: Ints, hidden: Flags, step:
 @compiled
 def _describe_past(row: Floats, readings: Floats, track: Floats, now: int, step: int, mean: float) -> None:
     """The last readings, and by how much they missed the power that the weather promised."""
+    stand_in = mean
+    for hour in range(len(track) - 1, now // HOUR - 1, -1):  # After a gap in the weather, its first hour.
+        stand_in = _at(track, EXPECTED, hour * HOUR, stand_in)
     count, newest, previous = 0, 0, 0.0
     short_weight = long_weight = change_weight = 0.0
     for back in range(len(readings)):
         reading, age = readings[len(readings) - 1 - back], back * step
         if np.isnan(reading) or (count == 0 and age > STALE_H * HOUR):
             continue
-        miss = reading - _at(track, EXPECTED, now - age, mean)
+        miss = reading - _at(track, EXPECTED, now - age, stand_in)
         if count == 0:
             newest, row[LATEST], row[MISS], row[GAP_H] = age, reading, miss, age / HOUR
         before_h = (age - newest) / HOUR
@@ -183,7 +186,6 @@ def _describe_past(row: Floats, readings: Floats, track: Floats, now: int, step:
 @compiled
 def _describe_weather(row: Floats, track: Floats, valid: int, mean: float) -> None:
     """The expected power at the valid time and around it, and the wind that it rests on."""
-    row[NO_WEATHER] = np.isnan(_at(track, EXPECTED, valid, np.nan))
     centre = lowest = highest = total = _at(track, EXPECTED, valid, mean)
     for index, offset in enumerate(_OFFSETS_H):
         neighbour = _at(track, EXPECTED, valid + offset * HOUR, centre)

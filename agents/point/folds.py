@@ -9,7 +9,7 @@ from agents.arrays import Ints
 from agents.clock import DAY
 
 COUNT = 3
-_LONGEST_BLOCK = 10 * DAY
+_LONGEST_BLOCK = 15 * DAY
 _FEWEST_ROUNDS = 2
 
 

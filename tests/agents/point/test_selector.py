@@ -1,0 +1,53 @@
+import numpy as np
+
+from agents.clock import HOUR, MINUTE
+from agents.point.selector import new_selector, remember, reward
+
+NAMES = ("a", "b", "c")
+EVEN = np.ones(3)
+
+
+def run(selector, errors, hours, handicap=EVEN, start=0):
+    """Every measurement is 0.5, and `errors` is [lead, model]."""
+    for time in range(start * HOUR, (start + hours) * HOUR, selector.step):
+        selector = remember(reward(selector, time, 0.5, handicap), time, 0.5 + np.array(errors))
+    return selector
+
+
+def test_the_first_update_is_the_learning_rate_times_the_places_gained():
+    selector = run(new_selector(NAMES, 1, HOUR, 0), [[0.3, 0.1, -0.2]], hours=2)
+    np.testing.assert_allclose(selector.table[0], 0.1 * np.array([[0, 2, 1], [-2, 0, -1], [-1, 1, 0]]))
+
+
+def test_the_table_converges_to_the_bellman_solution():
+    selector = run(new_selector(NAMES, 1, HOUR, 0), [[0.3, 0.1, -0.2]], hours=400)
+    ranks = np.array([2, 0, 1])
+    np.testing.assert_allclose(selector.table[0], ranks[:, None] - ranks + 0.8 * ranks, atol=1e-3)
+
+
+def test_each_lead_finds_its_own_best_model_and_follows_a_change():
+    selector = run(new_selector(NAMES, 2, HOUR, 0), [[0.3, 0.1, 0.2], [0.3, 0.2, 0.1]], hours=120)
+    assert selector.choices.tolist() == [1, 2]
+    selector = run(selector, [[0.0, 0.4, 0.2], [0.3, 0.2, 0.1]], hours=150, start=120)
+    assert selector.choices.tolist() == [0, 2]
+
+
+def test_a_forecast_earns_its_reward_only_when_its_time_comes():
+    selector = remember(new_selector(NAMES, 3, HOUR, 0), 0, np.tile([0.1, 0.2, 0.3], (3, 1)))
+    assert reward(selector, 2 * HOUR, 0.3, EVEN).rewards.tolist() == [0, 1, 0]
+    assert reward(selector, 0, 0.3, EVEN) is selector
+    assert reward(selector, 2 * HOUR, np.nan, EVEN) is selector
+
+
+def test_a_favoured_model_is_left_only_for_one_clearly_ahead():
+    fresh, handicap = new_selector(NAMES, 2, HOUR, 2), np.array([1.2, 1.2, 1])
+    selector = run(fresh, [[0.09, 0.2, 0.1], [0.05, 0.2, 0.1]], hours=120, handicap=handicap)
+    assert selector.choices.tolist() == [2, 0]
+
+
+def test_state_stays_small_at_five_minute_steps():
+    leads = 72 * 12
+    selector = run(new_selector(NAMES, leads, 5 * MINUTE, 0), np.tile([0.3, 0.1, 0.2], (leads, 1)), hours=180)
+    assert len(selector.pending) == 72
+    assert selector.table.shape == (24, 3, 3)
+    assert selector.choices.tolist() == [1] * leads
