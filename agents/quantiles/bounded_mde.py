@@ -23,7 +23,7 @@ SHIFT = 0.2
 
 _MEMBERS = 5
 _STRIDE = 9
-"""Each step of training sees every ninth level, from a random first one."""
+"""Each step of training sees every ninth level, from a different first one."""
 
 
 @stored("typical_error")
@@ -63,7 +63,7 @@ class BoundedMde:
     def quantiles(self, context: Context) -> Floats:
         typical = self.typical_error(context)
         outputs = self.network(self.scaling(_explanatory(context)))
-        mean, sigma, weights = _parameters(outputs, context.point, typical)
+        mean, sigma, weights = parameters(outputs, context.point, typical)
         sigmas = np.repeat(sigma[:, None], _MEMBERS, axis=1)
         return tidy(members.ensemble_quantiles(_shapes(self.empirical), mean, sigmas, weights))
 
@@ -83,29 +83,28 @@ def fit_bounded_mde(context: Context, observed: Floats) -> BoundedMde:
     network = new_network(inputs.shape[1], 2 + _MEMBERS, random)
     empirical = members.laplace()
     for share in (0.25, 0.75):
-        mean, sigma, _ = _parameters(network(inputs), context.point, typical)
+        mean, sigma, _ = parameters(network(inputs), context.point, typical)
         empirical = members.empirical(mean, (observed - mean) / sigma)
-        gradient = pinball_gradient(_shapes(empirical), context.point, typical, observed, random)
+        gradient = pinball_gradient(_shapes(empirical), context.point, typical, observed)
         network = train(network, inputs, gradient, round(share * steps), random)
     return BoundedMde(typical_error, scaling, network, empirical)
 
 
-def pinball_gradient(
-    shapes: list[Floats], point: Floats, typical: Floats, observed: Floats, random: np.random.Generator
-) -> Gradient:
+def pinball_gradient(shapes: list[Floats], point: Floats, typical: Floats, observed: Floats) -> Gradient:
     """Of the pinball loss in units of the typical error, so that all leads count alike."""
     thinned = [[shape[..., first::_STRIDE].copy() for shape in shapes] for first in range(_STRIDE)]
 
-    def gradient(rows: Ints, outputs: Floats) -> Floats:
-        first = random.integers(_STRIDE)
-        mean, sigma, weights = _parameters(outputs, point[rows], typical[rows])
+    def gradient(step: int, rows: Ints, outputs: Floats) -> Floats:
+        first = 4 * step % _STRIDE
+        mean, sigma, weights = parameters(outputs, point[rows], typical[rows])
         tables = np.array([members.quantiles_and_slopes(shape, mean, sigma) for shape in thinned[first]])
         combined = np.einsum("rm,mrl->rl", weights, tables[:, 0])
         pull = ((combined > observed[rows, None]) - LEVELS[first::_STRIDE]) * (np.abs(combined - 0.5) < 0.5)
-        by_weight, by_mean, by_sigma = np.einsum("mkrl,rl->krm", tables, pull / typical[rows, None])
+        pull /= pull.shape[1] * typical[rows, None]
+        by_weight, by_mean, by_sigma = np.einsum("mkrl,rl->krm", tables, pull)
         return np.column_stack(
             [
-                (weights * by_mean).sum(axis=1) * SHIFT * typical[rows],
+                (weights * by_mean).sum(axis=1) * SHIFT * typical[rows] * (np.abs(mean - 0.5) < 0.5),
                 (weights * by_sigma).sum(axis=1) * sigma,
                 weights * (by_weight - (weights * by_weight).sum(axis=1, keepdims=True)),
             ]
@@ -118,7 +117,7 @@ def _shapes(empirical: Floats) -> list[Floats]:
     return [members.gaussian(), members.gamma(), members.laplace(), members.beta(), empirical]
 
 
-def _parameters(outputs: Floats, point: Floats, typical: Floats) -> tuple[Floats, Floats, Floats]:
+def parameters(outputs: Floats, point: Floats, typical: Floats) -> tuple[Floats, Floats, Floats]:
     """The mean, sigma and [row, member] weights that the network's outputs stand for."""
     positive = np.exp(outputs[:, 1:].clip(-20, 20))
     mean = (point + SHIFT * typical * outputs[:, 0]).clip(0, 1)

@@ -15,6 +15,9 @@ from agents.stored import stored
 CELLS = 200
 GRID: Floats = np.linspace(0, 1, CELLS + 1)
 
+EVIDENCE_SEARCH = {"lambda_1": 0, "lambda_2": 1e-12, "max_iter": 100, "tol": 1e-2, "fit_intercept": False}
+"""With scikit-learn's own prior on the precisions, few of them grow large enough for pruning."""
+
 CANDIDATE_KERNELS = 150
 WIDTH = 1.0
 """Of the sparse model's kernels: their variance is this times the number of inputs."""
@@ -47,7 +50,7 @@ def fit_sparse_bayes(inputs: Floats, observed: Floats) -> SparseBayes:
     from sklearn.linear_model import ARDRegression
 
     centres, offset = inputs[evenly(len(inputs), CANDIDATE_KERNELS)], float(observed.mean())
-    regression = ARDRegression(lambda_1=0, lambda_2=1e-12, max_iter=100, tol=1e-2, fit_intercept=False)
+    regression = ARDRegression(**EVIDENCE_SEARCH)
     regression.fit(kernels(inputs, centres), observed - offset)
     kept = regression.lambda_ < regression.threshold_lambda
     covariance = np.reshape(regression.sigma_, (kept.sum(), kept.sum()))

@@ -14,8 +14,8 @@ RATE = 0.01
 DECAY = 1.0
 DROPOUT = 0.2
 
-Gradient = Callable[[Ints, Floats], Floats]
-"""Given some rows and the network's outputs for them, the derivative of each row's loss by each output."""
+Gradient = Callable[[int, Ints, Floats], Floats]
+"""From the step, some rows and the outputs for them, to the derivative of each row's loss by each output."""
 
 
 @stored("quantile_network")
@@ -52,7 +52,7 @@ def train(
         sums = batch @ inner + inner_bias
         gate = ((sums > 0) & (random.random(sums.shape) > DROPOUT)) / (1 - DROPOUT)
         hidden = sums * gate
-        by_output = gradient(rows, hidden @ outer + outer_bias)
+        by_output = gradient(step, rows, hidden @ outer + outer_bias)
         by_sum = by_output @ outer.T * gate
         slopes = (batch.T @ by_sum, by_sum.sum(axis=0), hidden.T @ by_output, by_output.sum(axis=0))
         rate = RATE * (1 - step / steps)
