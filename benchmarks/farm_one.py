@@ -1,0 +1,14 @@
+"""Farm 1 of GEFCom2012, and its usual split."""
+
+from stream.cli.parsing import parse_time
+from stream.files.power import read_power
+from stream.files.tables import ReadOptions
+from stream.files.weather import read_weather
+
+SPLIT = parse_time("split", "2010-07-01")
+UNTIL = parse_time("until", "2010-12-31")
+
+
+def read_farm_one(folder):
+    (weather,) = read_weather([folder / "windforecasts_wf1.csv"], ReadOptions())
+    return read_power([folder / "train.csv"], ReadOptions(power_column="wp1")), weather
