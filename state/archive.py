@@ -26,12 +26,12 @@ from agents.messages.forecast import Forecast
 from agents.messages.ramps import Alert, RampOutlook
 from state.packing import Kind, Output, pack, unpack
 
-DEFAULT_KB = 72
+DEFAULT_KB = 64
 LOG_ENTRIES_PER_SITE = 16
-SHORTEST_LOG = 50
+SHORTEST_LOG = 32
 
 _SHARES = {Forecast: 0.65, RampOutlook: 0.15, Alert: 0.2}
-_NAMES = {Forecast: "forecasts", RampOutlook: "ramps", Alert: "alerts"}
+_NAMES: dict[type, str] = {Forecast: "forecasts", RampOutlook: "ramps", Alert: "alerts"}
 _DIGEST_BYTES = 8
 
 _ADD = f"""

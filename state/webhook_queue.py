@@ -15,11 +15,12 @@ from dataclasses import dataclass
 from typing import Any, Literal
 from urllib.parse import quote
 
-from pydantic import Field
+from pydantic import Field, ValidationError
 from redis.asyncio import Redis
 
 from agents.clock import DAY, to_seconds
-from agents.messages.base import Part, Time
+from agents.errors import GustlineError
+from agents.messages.base import Part, Time, explain
 from agents.messages.ramps import Alert
 from state.archive import is_end
 
@@ -134,7 +135,12 @@ class WebhookQueue:
         if not claimed:
             return None
         stored, attempt, told = claimed
-        entry = _Entry.model_validate_json(stored)
+        try:
+            entry = _Entry.model_validate_json(stored)
+        except ValidationError as error:
+            raise GustlineError(
+                f"a queued message is damaged or in a newer format: {explain(error)}"
+            ) from None
         return Delivery(subscription, entry.alert, entry.queued_at, attempt, bool(told), stored)
 
     async def delivered(self, delivery: Delivery) -> None:

@@ -12,6 +12,7 @@ import httpx
 from redis import RedisError
 
 from agents.clock import DAY, HOUR, to_datetime, to_seconds
+from agents.errors import GustlineError
 from agents.messages.ramps import Alert
 from state.archive import Strength, is_end
 from state.webhook_queue import Backlog, Delivery, GivenUp, WebhookQueue
@@ -97,10 +98,13 @@ class Dispatcher:
         # On Python 3.11, redis-py can swallow a cancellation that comes just as it sends a command.
         while not (task and task.cancelling()):
             news.clear()
-            # The worker's health check reports an outage of Redis.
-            with contextlib.suppress(RedisError):
+            try:
                 if delivery := await self._queue.claim(subscription, time.time(), self._timing.lease):
                     return delivery
+            except GustlineError as error:
+                log.error("webhook %r: %s; it stays in the queue", subscription, error)
+            except RedisError:
+                pass  # The worker's health check reports it.
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(self._timing.poll):
                     await news.wait()

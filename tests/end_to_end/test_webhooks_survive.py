@@ -2,15 +2,14 @@
 
 import asyncio
 import json
-import sys
 import time
-from pathlib import Path
 
 import httpx
 
 from agents.clock import HOUR, to_datetime
 from stream.servers.process import LOOPBACK, ServerProcess, free_port
 from stream.watching import watching
+from tests.commands import GUSTLINE
 from tests.receiver import SECRET, Receiver
 
 SITES = ["before the outage", "during/1", "during/2", "after the restart"]
@@ -58,7 +57,7 @@ async def alerts_on_topic(servers):
 def test_every_alert_arrives_though_the_receiver_stops_and_the_service_is_killed(servers, tmp_path):
     port, receiver, file = free_port(), Receiver(), tmp_path / "gustline.toml"
     file.write_text(configuration(servers, receiver, port))
-    command = [Path(sys.executable).with_name("gustline"), "serve", "--config", file]
+    command = [GUSTLINE, "serve", "--config", file]
     service = ServerProcess("gustline serve", command, port, tmp_path / "service.log")
 
     def until(condition):

@@ -1,3 +1,5 @@
+import base64
+
 import numpy as np
 import pytest
 
@@ -35,3 +37,15 @@ def test_a_rounded_forecast_packs_to_a_fraction_of_its_json():
 def test_a_newer_or_damaged_entry_is_refused(spoil, cause):
     with pytest.raises(GustlineError, match=cause):
         unpack(Forecast, spoil(pack(forecast())))
+
+
+def test_format_1_still_opens():
+    packed = base64.b64decode(
+        "AXic7Y7NasMwEITbax9jz46zdtIY9A69FQIpxaj2hizox1jrQCh9967Uhlx7ya2DLvPNrJhPSMOJvO3PNCeOAUxTQWIhMBDi"
+        "LCeoQC5Ttsc402CTKOHxGq+vdN1ig9hh84qqQy6ltFAv7PNxTlfYrUpuysudJDT1Ccxmh1jBEli0+7LXZLCTHVguYFqsNfNx"
+        "JHdbCUJlScY/W7x16qfIQf94w/r5/fdIHXw4CiMo0bFUCmFxrsJ6q8yeLTurFTCFgmOfh2Tz9dQ+3l8P//qbvgHZblre"
+    )
+    old = unpack(Forecast, packed)
+    assert old.id == "north/forecast/20100701T0000Z"
+    np.testing.assert_array_equal(old.quantiles, [np.arange(1, 100) / 100])
+    np.testing.assert_array_equal(old.recent, [np.nan, 0.4])

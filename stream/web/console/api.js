@@ -3,6 +3,7 @@
 const PATIENCE_MS = 8000;
 
 export class TokenNeeded extends Error {}
+export class Refused extends Error {}
 
 export const hasToken = () => sessionStorage.getItem("token") !== null;
 
@@ -17,7 +18,7 @@ export async function request(path, query = {}) {
   });
   if (response.status === 401) throw new TokenNeeded();
   if (response.status === 404) return null;
-  if (!response.ok) throw new Error(`HTTP ${response.status}`);
+  if (!response.ok) throw new Refused((await response.json()).detail);
   return response;
 }
 

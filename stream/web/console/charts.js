@@ -1,6 +1,6 @@
 // The fan chart and the scenarios. Plotly reads markup in its labels, so no user's text goes in here.
 
-import { ARROWS, percent } from "./view.js";
+import { ARROWS, chance } from "./view.js";
 
 const BANDS = [[1, 99], [10, 90], [25, 75]];
 const HOUR_MS = 3600e3;
@@ -58,7 +58,7 @@ function alertWindow({ ramp }) {
     type: "rect", layer: "below", yref: "paper", y0: 0, y1: 1,
     x0: stamp(start), x1: stamp(start + ramp.duration_h.q50 * HOUR_MS),
     fillcolor: faded(ramp.direction, 0.14), line: { width: 0 },
-    label: { text: `${ARROWS[ramp.direction]} ${percent(ramp.probability)}`, textposition: "top center", font },
+    label: { text: `${ARROWS[ramp.direction]} ${chance(ramp.probability)}`, textposition: "top center", font },
   };
 }
 

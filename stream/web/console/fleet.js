@@ -1,6 +1,6 @@
 // The list of sites, and the totals in the header.
 
-import { amount, ARROWS, byId, element, fill, hasFault, health, percent } from "./view.js";
+import { amount, ARROWS, byId, chance, element, fill, hasFault, health } from "./view.js";
 
 const SEVERITIES = ["minor", "major", "severe"];
 const names = new Intl.Collator(undefined, { numeric: true });
@@ -34,13 +34,13 @@ function row(site, isChosen) {
   const link = rows.get(site.name);
   const { tone, label } = health(site);
   const output = site.measured === null || hasFault(site) ? "" : `${amount(site.measured, site)} · `;
-  const ramps = site.alerts.map(({ ramp }) => [ramp.direction, percent(ramp.probability)]);
+  const ramps = site.alerts.map(({ ramp }) => [ramp.direction, `${ARROWS[ramp.direction]} ${chance(ramp.probability)}`]);
   link.ariaCurrent = String(isChosen);
   fill(link, [tone, label, output, ramps], () => [
     element("span", `dot ${tone}`),
     element("b", "", site.name),
     element("small", "", output + label),
-    element("span", "", ...ramps.map(([way, chance]) => element("span", `pill ${way}`, `${ARROWS[way]} ${chance}`))),
+    element("span", "", ...ramps.map(([way, text]) => element("span", `pill ${way}`, text))),
   ]);
   return link;
 }

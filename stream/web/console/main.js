@@ -1,6 +1,6 @@
 // Keeps the page up to date, and says so when it cannot.
 
-import { get, hasToken, request, setToken, TokenNeeded } from "./api.js";
+import { get, hasToken, Refused, request, setToken, TokenNeeded } from "./api.js";
 import { byUrgency, showFleet } from "./fleet.js";
 import { showSite } from "./site.js";
 import { byId, timeOfDay } from "./view.js";
@@ -23,10 +23,15 @@ async function loadFleet() {
 }
 
 async function loadSite(site) {
-  const [forecast, outlook, history, scores] = await Promise.all(
-    ["forecasts/latest", "ramps/latest", "alerts", "scores"].map((path) => get(path, { site })),
-  );
-  return { forecast, outlook, history: history ?? [], scores: scores ?? [] };
+  const paths = ["forecasts/latest", "ramps/latest", "alerts", "scores"];
+  try {
+    const [forecast, outlook, history, scores] = await Promise.all(paths.map((path) => get(path, { site })));
+    return { forecast, outlook, history: history ?? [], scores: scores ?? [] };
+  } catch (error) {
+    // One site's damaged archive must not hide the others.
+    if (error instanceof Refused) return { forecast: null, outlook: null, history: [], scores: [], problem: error.message };
+    throw error;
+  }
 }
 
 async function refresh() {

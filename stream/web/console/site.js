@@ -1,15 +1,15 @@
 // One site: its figures, ramp risk table and alerts.
 
 import { drawFan, drawScenarios } from "./charts.js";
-import { amount, ARROWS, byId, dateAndTime, element, figure, fill, health, percent, span } from "./view.js";
+import { amount, ARROWS, byId, chance, dateAndTime, element, figure, fill, health, percent, span } from "./view.js";
 
-export function showSite(site, { forecast, outlook, history, scores }) {
+export function showSite(site, { forecast, outlook, history, scores, problem }) {
   const { tone, label } = health(site);
   byId("site").classList.toggle("stale", tone === "bad");
   byId("name").textContent = site.name;
   byId("health").className = `pill ${tone}`;
   byId("health").textContent = label;
-  byId("problem").textContent = site.problem ?? "";
+  byId("problem").textContent = site.problem ?? problem ?? "";
   byId("issued").textContent = forecast
     ? `Issued ${dateAndTime(forecast.issue_time)} UTC · model ${forecast.model_version}`
     : "";
@@ -42,7 +42,7 @@ function tiles(site, forecast, scores) {
   const quantiles = forecast?.quantiles[3600 / forecast.step_s - 1];
   if (quantiles) {
     ahead.value = amount(quantiles[49], site);
-    ahead.note = `80% in ${figure(quantiles[9], site)} to ${figure(quantiles[89], site)}`;
+    ahead.note = `${figure(quantiles[9], site)} to ${figure(quantiles[89], site)} (80%)`;
   }
   const skill = { title: "80% band held" };
   if (scores.length) {
@@ -78,9 +78,9 @@ function riskTable(risk, site) {
   });
   const cell = (threshold, { direction, hours }) => {
     const entry = risk.find((r) => r.threshold === threshold && r.direction === direction && r.duration_h === hours);
-    const chance = entry?.probability ?? 0;
-    const node = element("td", `${direction} ${chance < 0.05 ? "faint" : ""}`, entry ? percent(chance) : "–");
-    node.style.setProperty("--heat", percent(0.6 * chance));
+    const heat = entry?.probability ?? 0;
+    const node = element("td", `${direction} ${heat < 0.05 ? "faint" : ""}`, entry ? chance(heat) : "–");
+    node.style.setProperty("--heat", percent(0.55 * heat));
     return node;
   };
   const line = (threshold) => {
@@ -108,7 +108,7 @@ function alertCard(alert) {
   const size = amount(Math.abs(alert.measured?.magnitude ?? magnitude.q50), alert);
   const isOpen = alert.status === "raised" || alert.status === "updated";
   const state = isOpen
-    ? element("span", "pill", `${alert.severity} · ${percent(probability)}`)
+    ? element("span", "pill", `${alert.severity} · ${alert.measured ? "under way" : chance(probability)}`)
     : element("small", "", `${alert.status} ${dateAndTime(alert.issue_time).slice(5)}`);
   const head = element("div", "head", element("b", "", `${ARROWS[direction]} ${size}`), state);
   return element("div", `alert ${isOpen || alert.measured ? direction : "idle"}`, head, element("p", "", alert.text));

@@ -42,6 +42,9 @@ export const hasFault = (site) => ["bad", "warn"].includes(health(site).tone);
 
 export const percent = (share) => `${Math.round(100 * share)}%`;
 
+// A forecast is never certain.
+export const chance = (probability) => percent(Math.min(probability, 0.99));
+
 export function figure(value, { capacity }) {
   return value.toFixed(capacity >= 100 ? 0 : capacity >= 5 ? 1 : 2);
 }

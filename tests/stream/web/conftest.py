@@ -38,7 +38,9 @@ class Web:
     def start(self, subscriptions=(), **settings):
         server = self._server(HttpSettings(**{"port": 0} | settings), subscriptions)
         self.url = self._serving.enter_context(self._portal.wrap_async_context_manager(server))
-        self.client = self._serving.enter_context(httpx.Client(base_url=self.url, timeout=30))
+        self.client = self._serving.enter_context(
+            httpx.Client(base_url=self.url, timeout=30, trust_env=False)
+        )
         return self.client
 
     def stop(self):

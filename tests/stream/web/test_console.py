@@ -56,6 +56,11 @@ def test_among_1000_sites_those_that_need_attention_come_first(web, client, page
     expect(page.locator("#health")).to_have_text("No forecast yet")
     expect(page.locator("#fan svg")).to_have_count(0)
 
+    web.run(web.redis.zadd, f"{web.servers.key_prefix}archive:forecasts:farm 80", {b"12345678\x01?": NOW})
+    page.get_by_title("farm 80", exact=True).click()
+    expect(page.locator("#problem")).to_contain_text("damaged")
+    expect(page.locator("#link")).to_have_text("Connected")
+
 
 def test_the_console_works_with_a_token(web, page):
     web.start(token=TOKEN)

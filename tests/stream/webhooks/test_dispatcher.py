@@ -190,6 +190,19 @@ async def test_whoever_was_paged_hears_the_end_though_the_ramp_is_past(queue, re
     assert receiver.ids == ids(messages)
 
 
+async def test_an_entry_in_a_newer_format_stays_and_holds_up_no_other(queue, receiver, servers, caplog):
+    dispatcher = Dispatcher(queue, [subscribe(receiver)], QUICK)
+    await accept(dispatcher, [alert("newer"), alert()])
+    key = f"{servers.key_prefix}webhooks:desk:queue:{alert('newer').alert_id}"
+    async with redis_client(servers.redis) as redis:
+        newer = (await redis.lindex(key, 0)).replace(b'"format":1', b'"format":2')
+        await redis.lset(key, 0, newer)
+        async with running(dispatcher):
+            await until(lambda: receiver.received)
+        assert await redis.lrange(key, 0, -1) == [newer]
+    assert receiver.ids == [alert().id] and "newer format" in caplog.text
+
+
 def test_a_late_ramp_is_not_past_while_it_is_under_way():
     overdue = alert(status="updated", start=NOW - 3 * HOUR)
     measured = MeasuredRamp(start=to_datetime(NOW - HOUR), end=to_datetime(NOW), magnitude=5)
