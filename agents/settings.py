@@ -55,7 +55,7 @@ class RampSettings(Settings):
     tolerance: Duration = 2 * HOUR
     risk_thresholds: Annotated[tuple[Share, ...], Field(min_length=1, max_length=10)] = (0.15, 0.3, 0.5)
     risk_durations: Annotated[tuple[Duration, ...], Field(min_length=1, max_length=10)] = (HOUR, 3 * HOUR)
-    alert_probability: Share = 0.4
+    alert_probability: Share = 0.44
     margins: Literal["quantiles", "ggmm"] = "quantiles"
     covariance: Literal["full", "exponential"] = "full"
 

@@ -41,7 +41,9 @@ class RampEvent(Part):
     duration_h: Spread
     magnitude: Spread
     rate: Spread
-    timing_probability: float = Field(description="Chance of a start within the tolerance of the median")
+    timing_probability: float = Field(
+        description="Chance that a new ramp starts within the tolerance of start.q50"
+    )
 
 
 class RampOutlook(Message):

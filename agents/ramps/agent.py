@@ -15,7 +15,7 @@ from agents.ramps.events import calibrate_event, find_events
 from agents.ramps.model import RampModel, generic_ramp_model, meaning
 from agents.ramps.risk import risk_evidence, risk_grid, risk_table
 from agents.ramps.scenarios import SCENARIOS, draw_scenarios, normal_scores, seeded
-from agents.ramps.situation import Situation, reach
+from agents.ramps.situation import Situation, from_now, reach
 from agents.ramps.wording import alert_message, decimals, direction, event_message
 from agents.settings import SiteSettings
 from agents.stored import stored
@@ -26,7 +26,7 @@ SHOWN_SCENARIOS = 20
 @stored("ramp_state")
 @dataclass(frozen=True)
 class RampState:
-    """`clock` is the last issue time. `outages` has the share in service at recent steps that had less than all."""
+    """`clock` is the last issue time. `outages` has the share in service at recent steps, if below 1."""
 
     clock: int | None = None
     alerts: AlertBook = field(default_factory=AlertBook)
@@ -85,7 +85,7 @@ def _situation(
     scenarios = draw_scenarios(
         start, quantiles, normal_scores(model.factor, SCENARIOS, seeded(settings.name, now))
     )
-    point = np.append(point[0] if np.isnan(start) else start, point)
+    point = from_now(start, point)
     if not restricted and in_service == 1:
         return Situation(now, scenarios, point, recent), scenarios
 

@@ -13,7 +13,9 @@ from agents.ramps.opsda import DEEPEST_BUMP, LONGEST_BUMP
 from agents.settings import SiteSettings
 from agents.stored import stored
 
-KEEP = 0.6
+CAUTION = 0.02
+"""Added to `alert_probability` for each hour ahead, as a distant ramp can wait for a better forecast."""
+KEEP = 0.4
 """An alert stands while the ramp's chance is at least this share of `alert_probability`."""
 PATIENCE = HOUR
 """How long the chance may stay lower before the alert is cancelled."""
@@ -44,9 +46,10 @@ ENDINGS = ("withdrawn", "did not come", "came", "not measured")
 @stored("open_alert")
 @dataclass(frozen=True)
 class OpenAlert:
-    """`told` and `size` are the forecast and the share of capacity that subscribers last heard."""
+    """`told` and `size` are what subscribers last heard. `latest` follows every forecast."""
 
     raised_at: int
+    latest: Event
     told: Event
     told_at: int
     size: float
@@ -78,7 +81,7 @@ def advance(
     ramps = measured_ramps(settings.ramps, settings.step, times, recent) if book.open else []
     reported, turns = book.reported, []
     for alert in book.open:
-        own = [event for event in events if _same_ramp(settings, alert.told, event)]
+        own = [event for event in events if _same_ramp(settings, alert.latest, event)]
         events = [event for event in events if event not in own]
         since = reported.get(alert.told.sign, 0)
         ramp = next((ramp for ramp in ramps if ramp.start >= since and _fulfils(settings, alert, ramp)), None)
@@ -94,22 +97,31 @@ def advance(
     # An alert is named after its direction and time, so a second one of a direction waits a step.
     for sign in (1, -1):
         for event in events:
-            if event.sign == sign and event.timing_probability >= settings.ramps.alert_probability:
-                turns.append(Turn(OpenAlert(now, event, now, event.magnitude[1]), "raised"))
+            if event.sign == sign and _worth_raising(settings, now, event):
+                turns.append(Turn(OpenAlert(now, event, event, now, event.magnitude[1]), "raised"))
                 break
     still_open = tuple(turn.alert for turn in turns if turn.news not in ENDINGS)
     return AlertBook(still_open, reported), [turn for turn in turns if turn.news]
 
 
-def _same_ramp(settings: SiteSettings, told: Event, event: Event) -> bool:
-    slack = settings.ramps.tolerance
-    return event.sign == told.sign and event.start[1] < told.end + slack and event.end > told.start[1] - slack
+def _worth_raising(settings: SiteSettings, now: int, event: Event) -> bool:
+    needed = settings.ramps.alert_probability + CAUTION * (event.start[1] - now) / HOUR
+    return event.timing_probability >= min(needed, 1)
+
+
+def _same_ramp(settings: SiteSettings, known: Event, event: Event) -> bool:
+    touches = event.start[1] <= known.end and event.end >= known.start[1]
+    return event.sign == known.sign and (
+        touches or abs(event.start[1] - known.start[1]) <= settings.ramps.tolerance
+    )
 
 
 def _fulfils(settings: SiteSettings, alert: OpenAlert, ramp: Measured) -> bool:
-    told, slack = alert.told, settings.ramps.tolerance
-    earliest_end = max(alert.raised_at, told.start[1] - slack)
-    return ramp.sign == told.sign and ramp.start < told.end + slack and ramp.end > earliest_end
+    """Whether a measured ramp overlaps what was forecast, or starts within the tolerance of it."""
+    told, latest = alert.told, alert.latest
+    overlaps = ramp.start <= latest.end and ramp.end >= min(told.start[1], latest.start[1])
+    on_time = abs(ramp.start - told.start[1]) <= settings.ramps.tolerance
+    return ramp.sign == told.sign and ramp.end > alert.raised_at and (overlaps or on_time)
 
 
 def _too_old(settings: SiteSettings, alert: OpenAlert, now: int) -> bool:
@@ -134,19 +146,19 @@ def _follow_forecast(
     # The first part of a ramp is too small to count as one, and leaves less for the forecast to see.
     last_hour = recent[-1 - HOUR // settings.step :]
     moving = told.sign * (last_hour[-1] - last_hour[0]) >= DEEPEST_BUMP * ramps.threshold / 2
-    if moving and told.start[1] - ramps.tolerance < now <= told.end + ramps.tolerance:
+    if moving and told.start[1] - ramps.tolerance < now <= alert.latest.end + ramps.tolerance:
         return Turn(replace(alert, doubted_since=None))
 
     if event is None or event.probability < KEEP * ramps.alert_probability:
         since = alert.doubted_since or now
-        if now - since >= PATIENCE or now >= told.end + ramps.tolerance:
+        if now - since >= PATIENCE or now > alert.latest.end + ramps.tolerance:
             return Turn(alert, _ending(settings, told, now, recent))
         return Turn(replace(alert, doubted_since=since))
 
     news = _material_change(settings, told, event)
     if news == "larger" or (news and now - alert.told_at >= QUIET):
-        return Turn(OpenAlert(alert.raised_at, event, now, event.magnitude[1]), news)
-    return Turn(replace(alert, doubted_since=None))
+        return Turn(OpenAlert(alert.raised_at, event, event, now, event.magnitude[1]), news)
+    return Turn(replace(alert, latest=event, doubted_since=None))
 
 
 def _material_change(settings: SiteSettings, told: Event, event: Event) -> News | None:

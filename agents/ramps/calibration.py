@@ -5,8 +5,8 @@ from scipy.special import expit
 
 from agents.arrays import Flags, Floats
 
-PULL = 30.0
-"""Ridge penalty on standardised inputs, per hourly case. With little history the raw share prevails."""
+FREEDOM = 20
+"""The first two inputs, which set the level and the slope, are penalised this many times less."""
 MARGIN = 0.004
 """Keeps the log-odds finite, and alike for few scenarios and for many."""
 
@@ -21,15 +21,18 @@ def calibrated(weights: Floats, share: Floats, inputs: Floats) -> Floats:
     return probability
 
 
-def fit_weights(share: Floats, inputs: Floats, happened: Flags, cases_per_hour: float) -> Floats:
-    """Newton's method on the penalised likelihood. The first of `inputs` [case, input] must be 1."""
+def fit_weights(share: Floats, inputs: Floats, happened: Flags, pull: float) -> Floats:
+    """Newton's method on the likelihood. The first of `inputs` [case, input] must be 1.
+
+    `pull` is a ridge penalty on standardised inputs: with little history, the raw share prevails.
+    """
     if not len(share):
         return np.zeros(inputs.shape[1])
     centre, spread = inputs.mean(axis=0), np.maximum(inputs.std(axis=0), 0.02)
     centre[0], spread[0] = 0, 1
     standard, offset = (inputs - centre) / spread, log_odds(share)
-    penalty = np.full(len(centre), PULL * cases_per_hour)
-    penalty[0] /= 10
+    penalty = np.full(len(centre), pull)
+    penalty[:2] /= FREEDOM
 
     def loss(weights: Floats) -> float:
         odds = offset + standard @ weights

@@ -8,7 +8,7 @@ from agents.arrays import Floats, Ints, compiled
 from agents.clock import HOUR
 from agents.ramps.calibration import calibrated, log_odds
 from agents.ramps.opsda import Ramps, find_ramps, ramp_rule
-from agents.ramps.situation import Situation, daily_cycle, recent_behaviour, tolerance_steps, window_steps
+from agents.ramps.situation import Situation, behaviour, window_steps
 from agents.settings import SiteSettings
 from agents.stored import stored
 
@@ -16,7 +16,8 @@ LEAST_SHARE = 0.1
 """Of the scenarios, for a group of ramps to be an event."""
 MOST_EVENTS = 4
 """In each direction."""
-EVENT_INPUTS = 14
+EVENT_INPUTS = 22
+_MOVE, _SURGE = 0.03, 0.09
 _QUANTILES = np.array([0.1, 0.5, 0.9])
 
 
@@ -55,7 +56,7 @@ def find_events(settings: SiteSettings, time: int, paths: Floats) -> list[Event]
         ordered = np.sort(features.take(members, axis=1))
         start, duration, magnitude, rate = ordered[:, (_QUANTILES * len(members)).astype(int)].tolist()
         if start[1] < window_steps(settings):
-            on_time = np.count_nonzero(np.abs(ordered[0] - start[1]) <= tolerance_steps(settings))
+            on_time = np.count_nonzero(np.abs(ordered[0] - start[1]) <= settings.ramps.tolerance // step)
             event = Event(
                 sign=1 if ramps.change[members[0]] > 0 else -1,
                 probability=len(members) / scenarios,
@@ -70,28 +71,47 @@ def find_events(settings: SiteSettings, time: int, paths: Floats) -> list[Event]
 
 
 def event_inputs(event: Event, situation: Situation, step: int) -> list[float]:
-    """What calibrates an event's probabilities."""
-    first, last = (event.start[1] - situation.time) // step, (event.end - situation.time) // step
-    point = situation.point
+    """What calibrates an event's probabilities.
+
+    Scenarios do not know whether their first ramp continues one that is under way. So how power has just
+    moved is an input, for events that start now or soon.
+    """
+    first = (event.start[1] - situation.time) // step
+    last = min((event.end - situation.time) // step, len(situation.point) - 1)
+    level, hours_ahead = float(situation.point[first]), first * step / HOUR
+    now, soon = max(0, 1 - hours_ahead), max(0, 1 - hours_ahead / 3)
+
+    lately = behaviour(situation.recent, step)
+    gain, earlier_gain = event.sign * lately.last_hour, event.sign * lately.hour_before
+    begun = _saturated(gain / _MOVE)
+    paused = (1 - begun) * _saturated((earlier_gain + min(gain, 0)) / _MOVE)
+    motions = (1, begun, paused, _saturated(gain / _SURGE), _saturated(-gain / _SURGE))
     return [
-        1.0,
-        float(log_odds(np.array(event.probability))),
+        1,
+        *log_odds(np.array([event.timing_probability, event.probability])).tolist(),
         event.timing_probability / event.probability,
         event.magnitude[1],
         event.duration[1] / HOUR,
-        first * step / HOUR,
-        point[first],
-        point[min(last, len(point) - 1)] - point[first],
-        *recent_behaviour(situation.recent, step),
-        *daily_cycle(event.start[1]),
+        hours_ahead,
+        level,
+        level**2,
+        float(situation.point[last]) - level,
+        lately.unrest,
+        lately.gustiness,
+        *(motion * nearness for motion in motions for nearness in (now, soon)),
     ]
 
 
 def calibrate_event(weights: Floats, event: Event, situation: Situation, step: int) -> Event:
-    shares = np.array([event.probability, event.timing_probability / event.probability])
+    """`weights` is [direction, which probability, input]."""
+    shares = np.array([event.probability, event.timing_probability])
     inputs = np.array(event_inputs(event, situation, step))
     comes, on_time = calibrated(weights[int(event.sign < 0)], shares, inputs).tolist()
-    return replace(event, probability=comes, timing_probability=comes * on_time)
+    return replace(event, probability=comes, timing_probability=min(on_time, comes))
+
+
+def _saturated(value: float) -> float:
+    return min(max(value, 0), 1)
 
 
 @compiled

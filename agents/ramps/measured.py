@@ -2,7 +2,10 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from agents.arrays import Floats, Ints
+from agents.intake.history import History
 from agents.ramps.opsda import find_ramps, ramp_rule
 from agents.settings import RampSettings
 
@@ -21,3 +24,10 @@ def measured_ramps(settings: RampSettings, step: int, times: Ints, power: Floats
     ramps = find_ramps(power, ramp_rule(settings, step))
     found = zip(times[ramps.start].tolist(), times[ramps.end].tolist(), ramps.change.tolist(), strict=True)
     return [Measured(1 if change > 0 else -1, start, end, abs(change)) for start, end, change in found]
+
+
+def teaching_ramps(settings: RampSettings, history: History) -> list[Measured]:
+    """The ramps of a history, outside outages and curtailment."""
+    return measured_ramps(
+        settings, history.step, history.times, np.where(history.teaches, history.power, np.nan)
+    )

@@ -1,16 +1,18 @@
 """The risk table: the chance of a change of each size, within each duration, in the window."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from agents.arrays import Flags, Floats, Ints, compiled
+from agents.clock import DAY
 from agents.ramps.calibration import calibrated, log_odds
 from agents.ramps.opsda import ROUNDING
-from agents.ramps.situation import Situation, daily_cycle, recent_behaviour, window_steps
+from agents.ramps.situation import Situation, behaviour, window_steps
 from agents.settings import SiteSettings
 
-RISK_INPUTS = 14
+RISK_INPUTS = 16
 
 
 class RiskGrid(NamedTuple):
@@ -44,21 +46,23 @@ def exceeded(largest: Floats, grid: RiskGrid) -> Flags:
 def risk_evidence(situation: Situation, grid: RiskGrid, step: int) -> tuple[Floats, Floats]:
     """The share of scenarios in each cell of the table, and the inputs [..., input] of its calibration."""
     largest = largest_changes(situation.paths, grid)
-    share = exceeded(largest, grid).mean(axis=-1)
-    point = situation.point[: grid.window + 1]
+    share = exceeded(largest, grid).sum(axis=-1) / largest.shape[-1]
+    level, lately = situation.point[0], behaviour(situation.recent, step)
+    angle = 2 * math.pi * (situation.time % DAY) / DAY
     inputs = np.empty((*share.shape, RISK_INPUTS))
-    inputs[..., :11] = [
-        1,
-        point[0],
-        point[0] ** 2,
-        point.min(),
-        point.max(),
-        *recent_behaviour(situation.recent, step),
-        *daily_cycle(situation.time),
+    inputs[..., 0] = 1
+    inputs[..., 1] = log_odds(share)
+    inputs[..., 2] = largest.sum(axis=-1, keepdims=True) / largest.shape[-1]
+    inputs[0, ..., 3], inputs[1, ..., 3] = lately.yesterdays_rise, lately.yesterdays_fall
+    inputs[..., 4:] = [
+        level,
+        level**2,
+        lately.last_hour,
+        abs(lately.last_hour),
+        lately.unrest,
+        lately.gustiness,
+        *(wave(harmonic * angle) for harmonic in (1, 2, 3) for wave in (math.sin, math.cos)),
     ]
-    inputs[..., 11] = log_odds(share)
-    inputs[..., 12] = largest.mean(axis=-1)[..., None]
-    inputs[..., 13] = largest_changes(point[:, None], grid)
     return share, inputs
 
 

@@ -1,26 +1,40 @@
 """What the ramp model knows at one issue time, alike in training and in operation."""
 
-from itertools import pairwise
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from agents.arrays import Floats
-from agents.clock import DAY, HOUR
+from agents.arrays import Floats, compiled
+from agents.clock import HOUR
 from agents.settings import SiteSettings
 
 OVERRUN = 6
 """Scenarios run this many steps past the window, so that a ramp which starts late in it can end."""
-LOOKBACK = 6 * HOUR
 
 
 class Situation(NamedTuple):
-    """Per unit of the capacity in service. `paths` [step, scenario] and `point` start at the issue time."""
+    """Per unit. `paths` [step, scenario] and `point` start at the issue time, and `recent` ends at it."""
 
     time: int
     paths: Floats
     point: Floats
     recent: Floats
+
+
+class Behaviour(NamedTuple):
+    """How power has moved lately; 0 where unknown.
+
+    Unrest is the mean size of a step's change. Gustiness is that of the last day, relative to the slope
+    of a power curve at the levels seen. Yesterday's rise and fall are sums over the hours now ahead.
+    """
+
+    last_hour: float
+    hour_before: float
+    unrest: float
+    gustiness: float
+    yesterdays_rise: float
+    yesterdays_fall: float
 
 
 def window_steps(settings: SiteSettings) -> int:
@@ -32,19 +46,34 @@ def reach(settings: SiteSettings) -> int:
     return min(window_steps(settings) + OVERRUN, settings.leads)
 
 
-def tolerance_steps(settings: SiteSettings) -> int:
-    return settings.ramps.tolerance // settings.step
+def from_now(last: float, point: Floats) -> Floats:
+    """The point forecast after the last measurement; without one, it starts level."""
+    return np.concatenate([point[:1] if math.isnan(last) else [last], point])
 
 
-def recent_behaviour(recent: Floats, step: int) -> tuple[float, float]:
-    """The change over the last hour and the mean size of a step's change lately; 0 where unknown."""
-    values = recent[-1 - LOOKBACK // step :].tolist()
-    sizes = [size for before, after in pairwise(values) if (size := abs(after - before)) >= 0]
-    change = values[-1] - values[-1 - HOUR // step] if len(values) > HOUR // step else 0.0
-    return 0.0 if np.isnan(change) else change, sum(sizes) / len(sizes) if sizes else 0.0
+def behaviour(recent: Floats, step: int) -> Behaviour:
+    return Behaviour(*_behaviour(recent, HOUR // step))
 
 
-def daily_cycle(time: float) -> list[float]:
-    """Two harmonics of the time of day."""
-    angle = 2 * np.pi * (time % DAY) / DAY
-    return [np.sin(angle), np.cos(angle), np.sin(2 * angle), np.cos(2 * angle)]
+@compiled
+def _behaviour(recent: Floats, per_hour: int) -> tuple[float, float, float, float, float, float]:
+    last_hour = hour_before = unrest = travel = rise = fall = 0.0
+    known, steepness = 0, 1.0
+    for age in range(min(len(recent) - 1, 24 * per_hour)):
+        level = recent[-1 - age]
+        change, hours = level - recent[-2 - age], age // per_hour
+        if math.isnan(change):
+            continue
+        travel += abs(change)
+        steepness += math.sqrt(max(level * (1 - level), 0))
+        if hours == 0:
+            last_hour += change
+        elif hours == 1:
+            hour_before += change
+        if hours < 6:
+            unrest += abs(change)
+            known += 1
+        elif hours >= 17:
+            rise += max(change, 0)
+            fall += max(-change, 0)
+    return last_hour, hour_before, unrest / max(known, 1), travel / steepness, rise, fall

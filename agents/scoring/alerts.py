@@ -12,7 +12,7 @@ from agents.intake.history import RECENT, History
 from agents.messages.ramps import Alert
 from agents.ramps.alerts import AlertBook, advance
 from agents.ramps.events import find_events
-from agents.ramps.measured import Measured, measured_ramps
+from agents.ramps.measured import teaching_ramps
 from agents.ramps.situation import reach
 from agents.settings import SiteSettings
 
@@ -66,7 +66,7 @@ def score_alerts(
     An unmatched alert is left out if power was not measured around its start.
     """
     tolerance, step = settings.ramps.tolerance, settings.step
-    ramps = teaching_ramps(settings, history)
+    ramps = teaching_ramps(settings.ramps, history)
     issued = set(issue_times.tolist())
     waiting = {(ramp.sign, ramp.start) for ramp in ramps if ramp.start in issued}
     total, false_alarms = len(waiting), 0
@@ -95,13 +95,6 @@ def score_alerts(
         "late": sum(offset > 0 for offset in offsets),
         "messages_per_alert": _ratio(sum(call.messages for call in calls), len(calls)),
     }
-
-
-def teaching_ramps(settings: SiteSettings, history: History) -> list[Measured]:
-    """The measured ramps outside outages and curtailment."""
-    return measured_ramps(
-        settings.ramps, settings.step, history.times, np.where(history.teaches, history.power, np.nan)
-    )
 
 
 def _ratio(part: int, whole: int) -> float | None:

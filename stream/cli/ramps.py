@@ -24,6 +24,8 @@ def ramps(
     unit: options.Unit = None,
     timezone: options.Timezone = None,
     label: options.LabelFlag = None,
+    date_order: options.DateOrderFlag = None,
+    decimal: options.DecimalFlag = None,
 ) -> None:
     """List and plot the ramps of a measured series."""
     from pydantic import ValidationError
@@ -44,7 +46,16 @@ def ramps(
     if out.resolve() == file.resolve():
         raise GustlineError("--out names the file that is being read")
     capacity_mw = None if capacity is None else parse_capacity(capacity)
-    power = read_power([file], ReadOptions(power_column, time_column, unit, timezone, label and label.value))
+    how = ReadOptions(
+        power_column,
+        time_column,
+        unit,
+        timezone,
+        label and label.value,
+        date_order=date_order and date_order.value,
+        decimal=decimal and decimal.value,
+    )
+    power = read_power([file], how)
     survey = survey_ramps(settings, power, capacity_mw, _step(step, power.step_s, settings.longest))
     out.parent.mkdir(parents=True, exist_ok=True)
     out.write_text(survey.page(f"Ramps in {file.name}"), encoding="utf-8")
