@@ -10,6 +10,7 @@ from agents.errors import GustlineError
 
 COMMANDS = [
     "replay",
+    "inspect",
     "ramps",
     "train",
     "serve",

@@ -22,7 +22,7 @@ from stream.files.numbers import NUMBER
 from stream.files.unpacking import decode
 
 _SAMPLE_LINES = 400
-_CHUNK_ROWS = 10_000
+_PARQUET_BATCH = 10_000
 _LONGEST_CELL_LINES = 4
 
 
@@ -38,6 +38,16 @@ class Grid:
 
 
 def read_grids(name: str, data: bytes, notes: Notes) -> list[Grid]:
+    """A spreadsheet of another locale puts a CSV file's lines into one column, which is split again."""
+    return [
+        _delimited(grid.origin, "\n".join([*grid.cells[0], ""]), notes)
+        if grid.cells.shape[1] == 1 and grid.header is None
+        else grid
+        for grid in _by_format(name, data, notes)
+    ]
+
+
+def _by_format(name: str, data: bytes, notes: Notes) -> list[Grid]:
     if data.startswith(b"PAR1"):
         return [_parquet(name, data)]
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
@@ -49,8 +59,9 @@ def read_grids(name: str, data: bytes, notes: Notes) -> list[Grid]:
         raise GustlineError(f"{name} is empty")
     if re.match(r"\s*<(\?xml|!doctype|html|table)", text, re.IGNORECASE):
         raise GustlineError(f"{name} is a web page or XML, not a table; save it as CSV or xlsx")
-    if re.match(r'\s*(\{\s*["}]|\[\s*[\[{\]])', text):
-        return _json(name, text)
+    uncommented = re.sub(r"(?m)^(```|//|#).*$", "", text)
+    if re.match(r'\s*(\{\s*["}]|\[\s*[\[{\]])', uncommented):
+        return _json(name, uncommented)
     return [_delimited(name, text, notes)]
 
 
@@ -62,7 +73,9 @@ def _cells(rows: Iterable[Sequence[str]]) -> pd.DataFrame:
         return pd.DataFrame()
     padded = pc.list_slice(table, 0, width, return_fixed_size_list=True)
     columns = (pc.utf8_trim_whitespace(pc.list_element(padded, n).fill_null("")) for n in range(width))
-    cells = pd.DataFrame({n: column.to_pandas() for n, column in enumerate(columns)})
+    cells = pd.DataFrame(
+        {n: pc.utf8_normalize(column, "NFKC").to_pandas() for n, column in enumerate(columns)}
+    )
     return cells.set_axis(cells.index + 1)
 
 
@@ -82,6 +95,8 @@ def _separator(lines: list[str]) -> str:
     body = lines[len(lines) // 2 :]
     for separator in ("\t", ";", "|", ",", "  ", " "):
         rows = [row for line in body for row in _split("the file", [line], separator) if len(row) > 1]
+        if separator == "  " and any(re.search(r"\d( \d+){3}", cell) for row in rows for cell in row):
+            continue
         if len(rows) > len(body) / 2 and any(re.fullmatch(NUMBER, c.strip()) for row in rows for c in row):
             return separator
     return next((separator for separator in "\t;" if body and separator in body[0]), ",")
@@ -93,7 +108,10 @@ def _split(name: str, lines: list[str], separator: str) -> Iterator[list[str]]:
         yield from (re.split(r" {2,}", line.strip()) for line in lines)
         return
     # A comment may hold a stray quote, which would swallow the lines after it.
-    plain = ((line.replace('"', "") if line[:1] == "#" else line.strip(" ")) + "\n" for line in lines)
+    plain = (
+        (line.replace('"', "") if line[:1] == "#" and line.count('"') % 2 else line.strip(" ")) + "\n"
+        for line in lines
+    )
     reader = csv.reader(plain, delimiter=separator, skipinitialspace=True)
     done = 0
     try:
@@ -145,7 +163,7 @@ def _parquet(name: str, data: bytes) -> Grid:
         raise GustlineError(f"{name} is a damaged Parquet file: {str(error).splitlines()[0]}") from error
     rows = (
         row
-        for batch in table.to_batches(_CHUNK_ROWS)
+        for batch in table.to_batches(_PARQUET_BATCH)
         for row in zip(*(column.to_pylist() for column in batch.columns), strict=True)
     )
     return Grid(name, _typed_cells(rows), header=table.column_names)

@@ -147,7 +147,7 @@ def _tables_in(grid: Grid, notes: Notes) -> Iterator[Table]:
         if grid.separator and top is not None:
             _refuse_spilled_cells(grid, body, names)
         grid = replace(grid, utc_offset_s=_stated_offset(above, grid.utc_offset_s))
-        yield _table(grid, body, names, "\n".join(" ".join(row).strip() for row in above))
+        yield _table(grid, body, names, "\n".join(", ".join(filter(None, row)) for row in above))
 
 
 def _table(grid: Grid, cells: pd.DataFrame, names: list[str], titles: str) -> Table:

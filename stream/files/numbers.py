@@ -13,7 +13,7 @@ from stream.files.tables import ReadOptions
 if TYPE_CHECKING:
     from stream.files.layout import Table
 
-_GROUPING = " '_\u00a0\u2009\u202f\u2019"
+_GROUPING = " '_\u2019"
 _MINUS = "\u2212\u2013"
 _SUFFIX = r"(?:%|°|[kKmMgG]?[wW][hH]?|m/s|km/h|mph|kn|kts?)"
 NUMBER = (
@@ -27,7 +27,7 @@ MISSING = (
 _EITHER_WAY = r"[-+]?[1-9]\d{0,2}[.,]\d{3}"
 _DECIMAL_POINT = r"[-+]?(\d*\.\d*([eE].*)?|[1-9]\d{0,2}(,\d\d)*(,\d{3})+(\.\d*)?)"
 _DECIMAL_COMMA = r"[-+]?(\d*,\d*([eE].*)?|[1-9]\d{0,2}(\.\d{3})+(,\d*)?)"
-_PLAIN = r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?"
+_PLAIN = r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?"
 
 _SURE_SENTINELS = (-99.99, -999, -999.9, -999.99, -999.25, -9999, -9999.9, -9999.99, -99999, -999999, -32768)
 _POSSIBLE_SENTINELS = (

@@ -15,6 +15,7 @@ from stream.files.notes import Notes, listed, quoted
 from stream.files.numbers import NUMBER, read_numbers
 from stream.files.power_columns import apply_power_flag, choose_unit, guess_columns, named_as_power
 from stream.files.repeats import without_repeats
+from stream.files.reshaping import reshaped
 from stream.files.spacing import with_intervals
 from stream.files.stamps import Stamps
 from stream.files.tables import PowerTable, ReadOptions
@@ -69,15 +70,20 @@ def read_power(paths: Sequence[Path], options: ReadOptions) -> PowerTable:
 
 
 def _readings(table: Table, options: ReadOptions, notes: Notes) -> _Readings:
+    if not (options.power_column and table.find(options.power_column.split(",")[0])):
+        table = reshaped(table, notes)
     table, columns, filtered = apply_power_flag(table, options.power_column, notes)
     stamps, time_columns = read_times(table, [c for c in table.columns if c not in columns], options, notes)
     notes.assume(f"The time is in {listed(time_columns)}.")
     spare = [name for name in table.columns if name not in {*time_columns, *dated_columns(table), *columns}]
-    key = key_column(table, stamps.wall + stamps.elapsed, [c for c in spare if not named_as_power(c)])
+    labels = [name for name in spare if not (named_as_power(name) and table.holds(name, NUMBER))]
+    key = key_column(table, stamps.wall + stamps.elapsed, labels)
     columns = columns or guess_columns(table, [name for name in spare if name != key], options.target)
     wanted = pd.Series(True, table.cells.index)
     if key and key not in filtered:
-        wanted = rows_of_the_farm(table, key, columns[0], notes)
+        wanted = stamps.wall.isna() | rows_of_the_farm(
+            table.only(stamps.wall.notna()), key, columns[0], notes
+        )
     values = _values(table, columns, wanted, options, notes)
 
     zone = choose_zone(table, stamps, time_columns, options.timezone, notes)

@@ -21,6 +21,7 @@ from stream.files.units import (
     unit_in,
     unit_in_titles,
     unit_named,
+    without_unit,
 )
 from stream.files.wind_columns import wind_variable
 
@@ -118,7 +119,8 @@ def _narrowed(candidates: list[str]) -> list[str]:
     if all(units.values()):
         candidates = [name for name, unit in units.items() if unit and unit.kind == "power"] or candidates
     totals = [name for name in candidates if words.WHOLE_FARM.within(name)]
-    return totals if len(totals) == 1 else candidates
+    plain = [name for name in candidates if without_unit(name) in ("power", "active power")]
+    return next((names for names in (totals, plain) if len(names) == 1), candidates)
 
 
 def stated_unit(table: Table, column: str) -> Unit | None:

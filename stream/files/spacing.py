@@ -23,12 +23,15 @@ def usual_step(times: "pd.Series[float] | pd.Series[int]") -> int | None:
 
 def with_intervals(rows: pd.DataFrame, notes: Notes) -> pd.DataFrame:
     """The rows with `time` at their interval's end, and its length in seconds as `step`."""
-    step = usual_step(rows["time"])
+    measured = rows["power"].notna()
+    step = usual_step(rows["time"][measured]) or usual_step(rows["time"])
     if step is None:
         origin = next(iter(rows["origin"]), "the file")
         raise GustlineError(f"{origin} has only one time, which does not tell how long a reading lasts")
     times = _on_the_grid(rows["time"], step, notes)
-    lengths = _lengths(times, rows["is_start"], step, notes)
+    lengths = (
+        _lengths(times[measured], rows["is_start"][measured], step, notes).reindex(rows.index).fillna(step)
+    )
     return rows.assign(time=times + lengths * rows["is_start"], step=lengths)
 
 

@@ -30,10 +30,11 @@ _PARTS = {
     "minute": Words(r"minutes? min mn mi mm(_\d+)? minuto"),
     "second": Words("seconds? sec ss"),
     "period": Words(
-        r"(.*_)?(settlement|trading|delivery)?(period[eo]?|interval|block|sp|ptu|isp)(_?(id|no))?"
+        r"(.*_)?(settlement|trading|delivery)?(period[eo]?|interval|block|sp|ptu|isp|position)(_?(id|no))?"
     ),
     "clock": Words("time hhmm uhrzeit zeit hrmn"),
 }
+_ZONE = Words("time_?zone tz")
 _MOST_UNREADABLE = 0.02
 
 
@@ -81,7 +82,9 @@ def read_times(
         )
 
     clocks = [name for name in among if name not in used and _is_clock(table, name)]
-    if dated and _has_time_of_day(table, used[0]):
+    if dated and has_time_of_day(table, used[0]):
+        zones = [name for name in table.columns if _ZONE.are_all_of(name) and table.holds(name, "[a-z/]+")]
+        text = text + " " + table.cells[zones[0]] if zones and table.holds(used[0], r".*\d:\d\d") else text
         stamps = parse_stamps(text, table.name, options.date_order, notes)
     else:
         clocks = [name for name in clocks if name in chosen] or clocks
@@ -131,7 +134,7 @@ def _is_clock(table: Table, name: str) -> bool:
     return is_dotted or table.holds(name, f"{CLOCK}|{_SPREADSHEET_DAY_ZERO[1:]}.*")
 
 
-def _has_time_of_day(table: Table, name: str) -> bool:
+def has_time_of_day(table: Table, name: str) -> bool:
     sample = table.cells[name].str.replace(_MIDNIGHT, "", regex=True)
     return bool(sample.str.contains(r"\d[:hT]\d|\d{9}|\d{5}[.,]\d|[-/.]\d+[ _]+\d|\d{8}[ _-]\d").any())
 
@@ -142,7 +145,7 @@ def _merit(table: Table, name: str) -> tuple[bool, ...]:
     return (
         not words.AVAILABLE_AT.within(name) and not _is_clock(table, name),
         table.cells[name].nunique() > 1,
-        _has_time_of_day(table, name),
+        has_time_of_day(table, name),
         has_offset or Words("utc gmt").within(name),
         _side(name) == "start",
     )
@@ -168,6 +171,8 @@ def _with_time_of_day(
 ) -> tuple[Stamps, list[str]]:
     dates = dates.str.replace(_MIDNIGHT, "", regex=True)
     if clocks:
+        # A report may print each date once, beside the day's first time.
+        dates = dates.where(dates != "").groupby(table.places["origin"]).ffill().fillna("")
         column = max(clocks, key=lambda name: _side(name) == "start")
         clock = table.cells[column].str.replace(_SPREADSHEET_DAY_ZERO, "", regex=True)
         clock = clock.str.replace(r"^(\d\d?)\W*-\W*(\d\d?)$", r"\1:00 - \2:00", regex=True)

@@ -45,15 +45,19 @@ def rows_of_the_farm(table: Table, key: str, column: str, notes: Notes) -> "pd.S
     cells = table.cells[key]
     names = [name for name in cells.unique() if name]
     totals = [name for name in names if words.WHOLE_FARM.are_all_of(name)]
-    others = [name for name in names if name not in totals]
-    if words.TURBINE.within(key) or (are_turbines(others) and not words.SEPARATE_SERIES.within(key)):
+    others = [name for name in names if name not in totals] or names
+    is_id = not others[0].isdigit() or words.Words("id no nr number").are_all_of(key)
+    if words.TURBINE.within(key) or (
+        is_id and are_turbines(others) and not words.SEPARATE_SERIES.within(key)
+    ):
         chosen = totals if len(totals) == 1 else names
     else:
         chosen = [name for name in names if words.WIND.within(name)]
         if len(chosen) != 1 or not words.Words("(wind|wnd)(_.*shore|_power|_actual)?").are_all_of(chosen[0]):
             raise GustlineError(
                 f"{table.name}: {quoted(key)} tells apart {listed(names)}, which may not be one farm; choose "
-                f"with --power-column {quoted(f'{column},{key}={names[0]}')}, or sum them with {key}=*"
+                f"with --power-column {quoted(f'{column},{key}={(chosen or names)[0]}')}, or sum them with "
+                f"{quoted(key + ('=*wind*' if chosen else '=*'))}"
             )
     if len(chosen) == 1:
         notes.assume(f"Only the rows where {quoted(key)} is {quoted(chosen[0])} are read.")

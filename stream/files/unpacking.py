@@ -104,6 +104,6 @@ def _encoding(data: bytes, notes: Notes) -> str:
 
 def _code_page(data: bytes) -> str:
     # A detector is unreliable on a few accents among digits, so it only sees words of other scripts.
-    words = re.findall(rb"[\x80-\xff]{4,}", data[:100_000])
+    words = re.findall(rb"[\x80-\xff]{4,}|(?:[\x81-\x9f][\x40-\xfc]){2,}", data[:100_000])
     guess = charset_normalizer.from_bytes(b" ".join(words), cp_isolation=_OTHER_SCRIPTS).best()
     return guess.encoding if words and guess else "cp1252"

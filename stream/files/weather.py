@@ -15,6 +15,7 @@ from stream.files.layout import NothingToRead, Table, read_each
 from stream.files.notes import Notes, listed
 from stream.files.power_columns import named_as_power
 from stream.files.repeats import without_repeats
+from stream.files.reshaping import reshaped
 from stream.files.run_times import read_run_times
 from stream.files.tables import ReadOptions, WeatherTable
 from stream.files.time_columns import dated_columns
@@ -89,6 +90,7 @@ def _own_options(table: Table, options: ReadOptions) -> ReadOptions:
 def _parts(table: Table, options: ReadOptions) -> list[_Source]:
     """The table's rows, split by file and by place."""
     notes, options = Notes(), _own_options(table, options)
+    table = reshaped(table, notes)
     columns = wind_columns(table, table.columns, notes)
     if not columns:
         raise NoWind(

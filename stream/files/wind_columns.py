@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from stream.files import words
-from stream.files.layout import Table
+from stream.files.layout import NothingToRead, Table
 from stream.files.notes import Notes, listed, quoted
 from stream.files.numbers import NUMBER, read_numbers, unit_in_cells
 from stream.files.tables import ReadOptions
@@ -72,6 +72,8 @@ def wind_columns(table: Table, among: list[str], notes: Notes) -> dict[Variable,
             if directions:
                 distances = {other: abs((other or 0) - (height or 0)) for other in directions}
                 chosen["direction", height] = directions[min(distances, key=distances.__getitem__)]
+    if not chosen and (halves := [name for (kind, _), name in found.items() if kind in ("u", "v")]):
+        raise NothingToRead(f"{table.name}: {quoted(halves[0])} needs the wind's other component beside it")
     return chosen
 
 
@@ -89,6 +91,9 @@ def read_wind(table: Table, columns: dict[Variable, str], options: ReadOptions, 
             is_possible = values.between(0 if kind == "speed" else -_FASTEST_WIND, _FASTEST_WIND)
         notes.skip("impossible wind values", (values.notna() & ~is_possible).sum())
         wind[name] = values.where(is_possible)
+    for u in (name for name in wind if name.startswith("u")):
+        v = "v" + u[1:]
+        wind[u], wind[v] = wind[u].where(wind[v].notna()), wind[v].where(wind[u].notna())
     pairs = ", ".join(
         f"{name} from {quoted(column)}" for name, column in zip(wind, columns.values(), strict=True)
     )

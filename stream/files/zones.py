@@ -55,7 +55,8 @@ def choose_zone(table: Table, stamps: Stamps, columns: list[str], flag: str | No
         notes.assume(f"Times are in {flagged}, as --timezone says.")
         return flagged
     titles = re.findall(r"(?im)^(?!.*\d{4}).*(?:zone|\btimes?\b|stamp|zeit).*$", table.titles)
-    if named := _zone_in(stamps.zone_name) or in_header or _zone_in(" ".join(titles)):
+    in_titles = next(filter(None, map(_zone_in, ",".join(titles).split(","))), None)
+    if named := _zone_in(stamps.zone_name) or in_header or in_titles:
         notes.assume(f"Times are in {named}, going by the file; --timezone changes that.")
         return named
     if stamps.zone_name:

@@ -41,6 +41,12 @@ def values(result):
         f",WTG1,,WTG2,\ntime,Power (kW),Speed,Power (kW),Speed\n{A},1000,7,500,6\n{B},2000,9,500,6\n",
         f"time,turbine,MW\n{A},a,1\n{A},b,0.5\n{A},Total,1.5\n{B},a,2\n{B},b,0.5\n{B},Total,2.5\n",
         f'time,MW,note\n{A},1.5,"two\nlines"\n{B},2.5,\n',
+        f'# Time zone: UTC\n# time,"Speed, max",Power (kW),Energy (kWh)\n{A},9,1500,1\n{B},9,2500,2\n',
+        f'"time,MW"\n"{A},1.5"\n"{B},2.5"\n',
+        f"time,tag,value,unit\n{A},Power,1500,kW\n{A},Wind,7,m/s\n{B},Wind,8,m/s\n{B},Power,2500,kW\n",
+        "Date,Time,MW\n14 May 2024,00:00,1.5\n,01:00,2.5\n",
+        "time,Time Zone,MW\n2024-05-13 20:00,EDT,1.5\n2024-05-13 21:00,EDT,2.5\n",
+        f"time,Power (k W)\n{A},1500\n{B},\uff12500\n",
         f"Время;Мощность, кВт\n{A};1500\n{B};2500\n".encode("cp1251"),
         f"时间,实际功率(MW),温度\n{A},1.5,3\n{B},2.5,4\n".encode("gbk"),
         json.dumps({"data": [{"time": A, "power": {"kw": 1500}}, {"time": B, "power": {"kw": 2500}}]}),
@@ -89,6 +95,18 @@ def test_shares_and_speeds(power):
     assert values(power(table("time,capacity factor (%)", 20, 50))) == [0.2, 0.5]
     speed = power(table("time,Wind speed (km/h),Gust (km/h),MW", "36,50,1", "18,50,1"), target="speed")
     assert (values(speed), speed.unit) == ([10, 5], "m/s")
+
+
+def test_a_row_for_each_day(power):
+    header = "Date," + ",".join(f"HE{hour}" for hour in range(1, 25))
+    days = [f"2024-05-{14 + day}," + ",".join(str(24 * day + n) for n in range(24)) for day in range(2)]
+    result = power("\n".join([header, *days]), unit="MW")
+    assert values(result) == list(range(48))
+    assert (result.frame.index[0], result.step_s) == (pd.Timestamp(B, tz="UTC"), 3600)
+
+
+def test_rows_that_are_always_blank_do_not_set_the_step(power):
+    assert power(table("time,MW", 1, "", 2, "", 3, "")).step_s == 7200
 
 
 def test_a_meter_is_differenced(power):
