@@ -19,7 +19,10 @@ from agents.stored import stored
 MOST_ROWS = 60_000
 MOST_STEPS = 2000
 PASSES = 40
+"""Rows drawn in training for each hour of history, so that a short history is not learned by heart."""
+
 SHIFT = 0.2
+"""Typical errors by which one unit of output moves the mean. A small one keeps it near the point forecast."""
 
 _MEMBERS = 5
 _STRIDE = 9
@@ -81,7 +84,7 @@ def fit_bounded_mde(context: Context, observed: Floats) -> BoundedMde:
 
     steps = min(MOST_STEPS, PASSES * hours // BATCH)
     network = new_network(inputs.shape[1], 2 + _MEMBERS, random)
-    empirical = members.laplace()
+    # The empirical shape is of errors in units of sigma, so it is taken again once sigma is roughly right.
     for share in (0.25, 0.75):
         mean, sigma, _ = parameters(network(inputs), context.point, typical)
         empirical = members.empirical(mean, (observed - mean) / sigma)

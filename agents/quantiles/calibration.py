@@ -18,7 +18,7 @@ TRACKED = (10 * MINUTE, 30 * MINUTE, *(hours * HOUR for hours in (1, 2, 4, 8, 12
 _MEMORY = 360
 """Judged forecasts, one an hour, over which a hit fades to 1/e."""
 
-_PRIOR = 40
+_PRIOR = 20
 """The model's own levels count as this many hits."""
 
 _BANDS, _BAND_SPACING = 3, 0.35

@@ -48,7 +48,7 @@ def test_it_forecasts_the_same_from_its_stored_arrays(method):
 def test_odd_rows_still_give_tidy_quantiles(method):
     context, _, _ = forecasts(4, leads_h=(1 / 12, 3, 78), seed=3)
     unknown = np.full(len(context), np.nan)
-    blank = {name: unknown for name in ("disagreement", "latest", "volatility", "last_error")}
+    blank = dict.fromkeys(("disagreement", "latest", "volatility", "last_error"), unknown)
     for changes in (
         {"point": np.zeros(len(context))},
         {"point": np.ones(len(context))},

@@ -19,7 +19,7 @@ def test_each_parameter_gets_the_kind_with_the_lowest_mae():
     random = np.random.default_rng(1)
     skewed = ARCH * random.exponential(size=600) ** 2
     drifting = random.normal(size=600).cumsum()
-    optima = np.column_stack([skewed, ARCH, drifting])
+    optima = np.column_stack([skewed, POINT, drifting])
     surrogates = select_surrogates(POINT, optima, optima[399:-1])
     assert surrogates.kinds == ("svr", "rbf", "persistence")
 
