@@ -153,7 +153,7 @@ def _hindcast(backcaster: Backcaster, quantiles: QuantileModel, leads: int) -> H
 
 
 def _every_lead(situation: Situation, issues: Ints, leads: int) -> Rows:
-    return rows_of(situation, issues.repeat(leads), np.tile(np.arange(1, leads + 1), len(issues)))
+    return rows_of(situation, issues.repeat(leads), np.arange(len(issues) * leads) % leads + 1)
 
 
 def _spread(count: int, most: int) -> Ints:

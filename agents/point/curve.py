@@ -31,6 +31,7 @@ _FEWEST_HOURS = 72
 _MOST_LEVELS = 24
 _MOST_ROWS = 16_000
 _VIEWS_FOR_DOUBT = 24
+_HABITS_FROM = 30 * DAY
 _YEAR = 365.25 * DAY
 _DAYS_FOR_SEASON = 120
 _DAYS_FOR_ALL_SEASONS = 330
@@ -108,7 +109,7 @@ def fit_curve(
     inputs, target, times = features[known], measured[known], times[known]
     rows = _distinct_rows(times, inputs[:, RUN_AGE], target)
     fold = folds.of(times)
-    if len(np.unique(fold[rows])) < 2:
+    if len(rows) - np.bincount(fold[rows]).max() < _FEWEST_HOURS // 3:
         return None, views, no_track(views)
     fit = cross_fit(RECIPES, inputs[rows], target[rows], fold[rows])
     track = _track(features, fit.predict(inputs, fold), fit.pool.weights)
@@ -165,17 +166,20 @@ def _distinct_rows(times: Ints, ages: Floats, target: Floats) -> Ints:
 
 
 def _habits(views: Views, issue_times: Ints) -> Habits:
-    now = MARGIN + (issue_times - views.start[views.of_issue]) // HOUR
+    """Of the last weeks, so that a source that was given up is not missed for ever."""
+    lately = issue_times > issue_times[-1] - _HABITS_FROM
+    view = views.of_issue[lately]
+    now = MARGIN + (issue_times[lately] - views.start[view]) // HOUR
     known = np.isfinite(views.wind[:, :, SPEED])
     last_known = (known * np.arange(known.shape[2])).max(axis=2)
-    reach = last_known[views.of_issue] - now[:, None]
-    ages = np.fmin.reduce(views.wind[views.of_issue, :, AGE, now + 1], axis=1)
+    reach = last_known[view] - now[:, None]
+    ages = np.fmin.reduce(views.wind[view, :, AGE, now + 1], axis=1)
     return Habits(
         reach_h=np.array(
             [np.quantile(hours[hours > 0], 0.02) if hours.max() > 0 else 0 for hours in reach.T]
         ),
         age_h=float(np.quantile(np.nan_to_num(ages), 0.98)),
-        has_direction=tuple(np.isfinite(views.wind[:, :, U]).any(axis=(0, 2)).tolist()),
+        has_direction=tuple(np.isfinite(views.wind[view[0] :, :, U]).any(axis=(0, 2)).tolist()),
         level_doubt=np.zeros(known.shape[1]),
         direction_doubt=0.0,
     )

@@ -51,7 +51,9 @@ def fit_point(settings: SiteSettings, method: Method, history: History) -> tuple
     issue_times = _issue_times(history, teaches)
     curve, views, track = fit_curve(history, issue_times, settings.horizon, folds)
     if curve is None and settings.weather_only:
-        raise GustlineError("a weather-only forecast needs at least 3 days of weather beside the readings")
+        raise GustlineError(
+            "a weather-only forecast needs weather for a month of the readings, or for all of them"
+        )
     mean_power = float(history.power[teaches].mean())
     situation = situation_of(settings, history, issue_times, views, track, mean_power)
     rows, measured = _training_rows(settings, history, situation, has_weather=curve is not None)

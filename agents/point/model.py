@@ -15,8 +15,8 @@ from agents.point.wind import Views, look
 from agents.settings import SiteSettings
 from agents.stored import stored
 
-_HANDICAP = 1.15
-"""Beside the blend, a single model must have this many times less error to rank above it."""
+_HANDICAP = 1.05
+"""Beside the blend, a single model's error counts this many times over in the ranking."""
 
 
 @stored("point_model")

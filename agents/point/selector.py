@@ -2,7 +2,7 @@
 
 Each lead has an agent. Its state is the model in use, its action is the model to use next, and its reward
 is the number of places in the ranking that the move gains. Every model forecasts every hour, so the reward
-of every move is known: the whole table is updated at once, and nothing needs exploring.
+of every move is known: each episode updates the whole table, and nothing needs exploring.
 """
 
 from dataclasses import dataclass, replace
@@ -15,12 +15,14 @@ from agents.stored import stored
 
 LEARNING_RATE = 0.1
 DISCOUNT = 0.8
+MOST_EPISODES = 100
 WINDOW = 96
 """Models are ranked by their absolute error, which fades to 1/e over this many hourly forecasts."""
 
 MOST_AGENTS = 24
 """With more leads than this, neighbouring leads share an agent."""
 
+_SETTLED = 0.002
 _WARM_UP = 24
 """Rewards that an agent must have had before it may leave its first model."""
 
@@ -90,20 +92,31 @@ def reward(selector: Selector, time: int, measured: float, handicap: Floats) -> 
 @compiled
 def _learn(table: Floats, errors: Floats, rewards: Ints, state: Ints, due: Ints, misses: Floats) -> None:
     models = errors.shape[1]
-    rank, value = np.empty(models), np.empty(models)
     for row, agent in enumerate(due):
-        q, error = table[agent], errors[agent]
+        q, error, rank = table[agent], errors[agent], np.zeros(models)
         for model in range(models):
             error[model] += (misses[row, model] - error[model]) / WINDOW
         for model in range(models):
-            rank[model], value[model] = 0, q[model].max()
             for other in range(models):
                 rank[model] += error[other] < error[model]
-        for model in range(models):
-            for move in range(models):
-                gain = rank[model] - rank[move]
-                q[model, move] += LEARNING_RATE * (gain + DISCOUNT * value[move] - q[model, move])
+        # A table that lags behind the ranking overrates a model that has just moved up.
+        for _ in range(MOST_EPISODES):
+            if episode(q, rank) < _SETTLED:
+                break
         rewards[agent] += 1
         best = q[state[agent]].argmax()
-        if rewards[agent] >= _WARM_UP and q[state[agent], best] > q[state[agent], state[agent]]:
+        if rewards[agent] >= _WARM_UP and rank[best] != rank[state[agent]]:
             state[agent] = best
+
+
+@compiled
+def episode(q: Floats, rank: Floats) -> float:
+    """Apply the textbook update to every move of one agent's table, and return the largest change."""
+    largest = 0.0
+    for move in range(len(q)):
+        value = q[move].max()
+        for model in range(len(q)):
+            change = LEARNING_RATE * (rank[model] - rank[move] + DISCOUNT * value - q[model, move])
+            q[model, move] += change
+            largest = max(largest, abs(change))
+    return largest

@@ -43,6 +43,8 @@ class Views:
 
 def view_numbers(runs: Sequence[Run], issue_times: Ints) -> Ints:
     """Which view each of the increasing issue times has, counting from 0."""
+    if len(issue_times) == 1:
+        return np.zeros(1, np.int64)
     arrived = np.searchsorted(sorted(run.available_at for run in runs), issue_times, side="right")
     changes = np.diff(arrived + issue_times // _LONGEST_VIEW) > 0
     return np.concatenate(([0], np.cumsum(changes)))
@@ -57,9 +59,11 @@ def look(runs: Sequence[Run], levels: Sequence[str], issue_times: Ints, step: in
     per_hour = HOUR // step
     first, last = -(PAST + MARGIN + 1) * per_hour, (ahead + AROUND + MARGIN) * per_hour
     wind = wind_as_of(runs, levels, opened, step, first, last)
-    on_the_hour = np.arange(per_hour, last - first + 1, per_hour) - (opened % HOUR // step)[:, None]
-    hourly = np.take_along_axis(wind, on_the_hour[:, None, None, :], axis=3)
-    return Views(tuple(levels), of_issue, whole_hour - PAST * HOUR, np.ascontiguousarray(hourly))
+    hours = (last - first) // per_hour
+    hourly = np.empty((*wind.shape[:3], hours), np.float32)
+    for view, steps_past in enumerate((opened - whole_hour) // step):
+        hourly[view] = wind[view, :, :, per_hour - steps_past :: per_hour][..., :hours]
+    return Views(tuple(levels), of_issue, whole_hour - PAST * HOUR, hourly)
 
 
 def describe(wind: Floats, mean_speeds: Floats, oldest: float) -> Floats:

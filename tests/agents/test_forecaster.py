@@ -82,7 +82,7 @@ def test_training_is_repeatable():
 def test_too_little_history_says_how_much_is_needed():
     with pytest.raises(GustlineError, match=r"at least 7 days of usable readings, and there are 3$"):
         fit_forecaster(SITE, farms.without_power(whole_history(), START + 3 * DAY))
-    with pytest.raises(GustlineError, match="3 days of weather"):
+    with pytest.raises(GustlineError, match="needs weather"):
         fit_forecaster(site(weather_only=True), farms.without_weather(whole_history()))
 
 

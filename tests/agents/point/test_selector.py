@@ -1,7 +1,7 @@
 import numpy as np
 
 from agents.clock import HOUR, MINUTE
-from agents.point.selector import new_selector, remember, reward
+from agents.point.selector import episode, new_selector, remember, reward
 
 NAMES = ("a", "b", "c")
 EVEN = np.ones(3)
@@ -14,15 +14,17 @@ def run(selector, errors, hours, handicap=EVEN, start=0):
     return selector
 
 
-def test_the_first_update_is_the_learning_rate_times_the_places_gained():
-    selector = run(new_selector(NAMES, 1, HOUR, 0), [[0.3, 0.1, -0.2]], hours=2)
-    np.testing.assert_allclose(selector.table[0], 0.1 * np.array([[0, 2, 1], [-2, 0, -1], [-1, 1, 0]]))
+def test_an_episode_is_the_textbook_update():
+    table = np.zeros((2, 2), np.float32)
+    episode(table, np.array([0.0, 1.0]))
+    # The second move already sees the value that the first one gave to model 1.
+    np.testing.assert_allclose(table, [[0, 0.1 * (-1 + 0.8 * 0.1)], [0.1, 0.1 * 0.8 * 0.1]], rtol=1e-6)
 
 
 def test_the_table_converges_to_the_bellman_solution():
     selector = run(new_selector(NAMES, 1, HOUR, 0), [[0.3, 0.1, -0.2]], hours=400)
     ranks = np.array([2, 0, 1])
-    np.testing.assert_allclose(selector.table[0], ranks[:, None] - ranks + 0.8 * ranks, atol=1e-3)
+    np.testing.assert_allclose(selector.table[0], ranks[:, None] - ranks + 0.8 * ranks, atol=0.01)
 
 
 def test_each_lead_finds_its_own_best_model_and_follows_a_change():
@@ -43,6 +45,13 @@ def test_a_favoured_model_is_left_only_for_one_clearly_ahead():
     fresh, handicap = new_selector(NAMES, 2, HOUR, 2), np.array([1.2, 1.2, 1])
     selector = run(fresh, [[0.09, 0.2, 0.1], [0.05, 0.2, 0.1]], hours=120, handicap=handicap)
     assert selector.choices.tolist() == [2, 0]
+
+
+def test_shuffles_among_the_others_do_not_unseat_the_leader():
+    selector, random = new_selector(NAMES, 1, HOUR, 2), np.random.default_rng(0)
+    for hour in range(500):
+        selector = run(selector, [[*random.uniform(0.2, 0.3, 2), 0.1]], hours=1, start=hour)
+        assert selector.choices.tolist() == [2]
 
 
 def test_state_stays_small_at_five_minute_steps():
