@@ -44,7 +44,7 @@ def ramp_agent(
 
     situation, scenarios = _situation(settings, model, state, forecast)
     events = [
-        calibrate_event(model.event_weights, event, situation, settings.step)
+        calibrate_event(model.events, event, situation, settings.step)
         for event in find_events(settings, now, situation.paths)
     ]
     outlook = RampOutlook(

@@ -15,7 +15,7 @@ from agents.stored import stored
 
 CAUTION = 0.02
 """Added to `alert_probability` for each hour ahead, as a distant ramp can wait for a better forecast."""
-KEEP = 0.4
+KEEP = 0.5
 """An alert stands while the ramp's chance is at least this share of `alert_probability`."""
 PATIENCE = HOUR
 """How long the chance may stay lower before the alert is cancelled."""
@@ -36,11 +36,12 @@ News = Literal[
     "less likely",
     "under way",
     "withdrawn",
+    "merged",
     "did not come",
     "came",
     "not measured",
 ]
-ENDINGS = ("withdrawn", "did not come", "came", "not measured")
+ENDINGS = ("withdrawn", "merged", "did not come", "came", "not measured")
 
 
 @stored("open_alert")
@@ -79,29 +80,65 @@ def advance(
     """Follow the open alerts, then raise new ones. `recent` is measured power per unit, ending at `now`."""
     times = now + settings.step * np.arange(1 - len(recent), 1)
     ramps = measured_ramps(settings.ramps, settings.step, times, recent) if book.open else []
+    begun = _assign_ramps(settings, book, ramps)
+    foreseen, unclaimed = _assign_events(settings, book, begun, events)
     reported, turns = book.reported, []
-    for alert in book.open:
-        own = [event for event in events if _same_ramp(settings, alert.latest, event)]
-        events = [event for event in events if event not in own]
-        since = reported.get(alert.told.sign, 0)
-        ramp = next((ramp for ramp in ramps if ramp.start >= since and _fulfils(settings, alert, ramp)), None)
-        if ramp:
-            turn = _follow_measured(settings, alert, now, ramp)
+    for index, alert in enumerate(book.open):
+        if ramp := begun.get(index):
+            turn = _follow_measured(settings, alert, now, ramp, recent)
             if turn.news == "came":
                 reported = reported | {ramp.sign: ramp.end}
         else:
-            likeliest = max(own, key=lambda event: event.probability, default=None)
-            turn = _follow_forecast(settings, alert, now, likeliest, recent)
+            turn = _follow_forecast(settings, alert, now, foreseen.get(index), recent)
+            if turn.news in ENDINGS and any(_fulfils(settings, alert, ramp) for ramp in ramps):
+                turn = Turn(alert, "merged")
         turns.append(turn)
 
     # An alert is named after its direction and time, so a second one of a direction waits a step.
     for sign in (1, -1):
-        for event in events:
+        for event in unclaimed:
             if event.sign == sign and _worth_raising(settings, now, event):
                 turns.append(Turn(OpenAlert(now, event, event, now, event.magnitude[1]), "raised"))
                 break
     still_open = tuple(turn.alert for turn in turns if turn.news not in ENDINGS)
     return AlertBook(still_open, reported), [turn for turn in turns if turn.news]
+
+
+def _assign_ramps(settings: SiteSettings, book: AlertBook, ramps: list[Measured]) -> dict[int, Measured]:
+    """Each measured ramp goes to one open alert at most: the one that came nearest to its start."""
+    begun: dict[int, Measured] = {}
+    for ramp in ramps:
+        claims = [
+            (abs(alert.told.start[1] - ramp.start), index)
+            for index, alert in enumerate(book.open)
+            if index not in begun and _fulfils(settings, alert, ramp)
+        ]
+        if claims and ramp.start >= book.reported.get(ramp.sign, 0):
+            begun[min(claims)[1]] = ramp
+    return begun
+
+
+def _assign_events(
+    settings: SiteSettings, book: AlertBook, begun: dict[int, Measured], events: list[Event]
+) -> tuple[dict[int, Event], list[Event]]:
+    """The likeliest of the events nearest to each open alert, and the events that belong to none."""
+    foreseen: dict[int, Event] = {}
+    unclaimed = []
+    for event in sorted(events, key=lambda event: event.probability):
+        claims = [
+            (abs(alert.latest.start[1] - event.start[1]), index)
+            for index, alert in enumerate(book.open)
+            if index not in begun and _same_ramp(settings, alert.latest, event)
+        ]
+        if claims:
+            foreseen[min(claims)[1]] = event
+        elif not any(_continues(ramp, event) for ramp in begun.values()):
+            unclaimed.append(event)
+    return foreseen, sorted(unclaimed, key=lambda event: event.start[1])
+
+
+def _continues(ramp: Measured, event: Event) -> bool:
+    return event.sign == ramp.sign and event.start[1] <= ramp.end + LONGEST_BUMP
 
 
 def _worth_raising(settings: SiteSettings, now: int, event: Event) -> bool:
@@ -128,9 +165,13 @@ def _too_old(settings: SiteSettings, alert: OpenAlert, now: int) -> bool:
     return now >= alert.raised_at + settings.ramps.window + LONGEST_RAMP
 
 
-def _follow_measured(settings: SiteSettings, alert: OpenAlert, now: int, ramp: Measured) -> Turn:
-    """The ramp has begun. It is over once power has paused for longer than a bump may last."""
-    if now - ramp.end > LONGEST_BUMP or _too_old(settings, alert, now):
+def _follow_measured(
+    settings: SiteSettings, alert: OpenAlert, now: int, ramp: Measured, recent: Floats
+) -> Turn:
+    """The ramp has begun. It is over once power has paused or turned back by more than a bump."""
+    given_back = ramp.sign * (recent[-1 - (now - ramp.end) // settings.step] - recent[-1])
+    turned = given_back > DEEPEST_BUMP * settings.ramps.threshold
+    if turned or now - ramp.end > LONGEST_BUMP or _too_old(settings, alert, now):
         return Turn(replace(alert, size=ramp.magnitude), "came", ramp)
     if ramp.magnitude - alert.size >= MATERIAL_SIZE and ramp.end == now:
         return Turn(replace(alert, told_at=now, size=ramp.magnitude), "under way", ramp)

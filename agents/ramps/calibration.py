@@ -1,4 +1,4 @@
-"""Turns a share of scenarios into a probability, by logistic regression on what else was known."""
+"""Corrects what scenarios say: shares by logistic regression on what else was known, sizes by a factor."""
 
 import numpy as np
 from scipy.special import expit
@@ -52,3 +52,14 @@ def fit_weights(share: Floats, inputs: Floats, happened: Flags, pull: float) -> 
     weights /= spread
     weights[0] -= weights @ centre
     return weights
+
+
+def fit_factors(quantiles: Floats, real: Floats, levels: Floats, pull: float) -> tuple[float, ...]:
+    """What to multiply `quantiles` [case, level] by, so that each is exceeded as often as it should be.
+
+    No correction at all weighs as much as `pull` cases.
+    """
+    if not len(real):
+        return (1.0,) * len(levels)
+    factors = np.diagonal(np.quantile(real[:, None] / quantiles, levels, axis=0))
+    return tuple((factors ** (len(real) / (len(real) + pull))).tolist())

@@ -1,6 +1,7 @@
 """Groups the ramps of all scenarios into events (ramp paper IV-F)."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from operator import mul
 
 import numpy as np
 
@@ -18,7 +19,8 @@ MOST_EVENTS = 4
 """In each direction."""
 EVENT_INPUTS = 22
 _MOVE, _SURGE = 0.03, 0.09
-_QUANTILES = np.array([0.1, 0.5, 0.9])
+"""Changes in an hour, per unit, that suggest and that all but prove a ramp under way."""
+QUANTILES = np.array([0.1, 0.5, 0.9])
 
 
 @stored("ramp_event")
@@ -42,6 +44,16 @@ class Event:
         return self.start[1] + self.duration[1]
 
 
+@stored("ramp_event_calibration")
+@dataclass(frozen=True)
+class EventCalibration:
+    """`weights` is [direction, which probability, input]. The factors multiply an event's quantiles."""
+
+    weights: Floats = field(default_factory=lambda: np.zeros((2, 2, EVENT_INPUTS)))
+    magnitude: tuple[float, ...] = (1.0, 1.0, 1.0)
+    rate: tuple[float, ...] = (1.0, 1.0, 1.0)
+
+
 def find_events(settings: SiteSettings, time: int, paths: Floats) -> list[Event]:
     """The events that start in the window, in order of start. Probabilities are raw shares of scenarios."""
     step, scenarios = settings.step, paths.shape[1]
@@ -54,7 +66,7 @@ def find_events(settings: SiteSettings, time: int, paths: Floats) -> list[Event]
     for group in range(count):
         members = np.flatnonzero(groups == group)
         ordered = np.sort(features.take(members, axis=1))
-        start, duration, magnitude, rate = ordered[:, (_QUANTILES * len(members)).astype(int)].tolist()
+        start, duration, magnitude, rate = ordered[:, (QUANTILES * len(members)).astype(int)].tolist()
         if start[1] < window_steps(settings):
             on_time = np.count_nonzero(np.abs(ordered[0] - start[1]) <= settings.ramps.tolerance // step)
             event = Event(
@@ -102,12 +114,17 @@ def event_inputs(event: Event, situation: Situation, step: int) -> list[float]:
     ]
 
 
-def calibrate_event(weights: Floats, event: Event, situation: Situation, step: int) -> Event:
-    """`weights` is [direction, which probability, input]."""
+def calibrate_event(calibration: EventCalibration, event: Event, situation: Situation, step: int) -> Event:
     shares = np.array([event.probability, event.timing_probability])
     inputs = np.array(event_inputs(event, situation, step))
-    comes, on_time = calibrated(weights[int(event.sign < 0)], shares, inputs).tolist()
-    return replace(event, probability=comes, timing_probability=min(on_time, comes))
+    comes, on_time = calibrated(calibration.weights[int(event.sign < 0)], shares, inputs).tolist()
+    return replace(
+        event,
+        probability=comes,
+        timing_probability=min(on_time, comes),
+        magnitude=tuple(min(size, 1.0) for size in sorted(map(mul, event.magnitude, calibration.magnitude))),
+        rate=tuple(sorted(map(mul, event.rate, calibration.rate))),
+    )
 
 
 def _saturated(value: float) -> float:

@@ -5,10 +5,10 @@ import numpy as np
 from agents.arrays import Flags, Floats
 from agents.clock import HOUR
 from agents.intake.history import History
-from agents.ramps.calibration import fit_weights
-from agents.ramps.events import EVENT_INPUTS, Event, event_inputs, find_events
-from agents.ramps.measured import teaching_ramps
-from agents.ramps.opsda import find_ramps, ramp_rule
+from agents.ramps.calibration import fit_factors, fit_weights
+from agents.ramps.events import QUANTILES, Event, EventCalibration, event_inputs, find_events
+from agents.ramps.measured import ramps_during, teaching_ramps
+from agents.ramps.opsda import ramp_rule
 from agents.ramps.risk import RISK_INPUTS, exceeded, largest_changes, risk_evidence, risk_grid
 from agents.ramps.situation import Situation
 from agents.settings import SiteSettings
@@ -36,14 +36,9 @@ class Lessons:
         self._risks.append(risk_evidence(situation, self._grid, step))
         self._times.append(situation.time)
 
-    def weights(self, measured: Floats) -> tuple[Floats, Floats]:
-        """For risk and for events. `measured` [situation, step] is what followed, from each issue time on."""
-        per_hour = len(self._times) / len({time // HOUR for time in self._times})
-        return self._risk_weights(measured, RISK_PULL * per_hour), self._event_weights(
-            measured, EVENT_PULL * per_hour
-        )
-
-    def _risk_weights(self, measured: Floats, pull: float) -> Floats:
+    def risk_weights(self, measured: Floats) -> Floats:
+        """`measured` [situation, step] is what followed, from each issue time on."""
+        pull = RISK_PULL * self._per_hour()
         happened = exceeded(largest_changes(measured.T, self._grid), self._grid)
         shares, inputs = (np.array(part) for part in zip(*self._risks, strict=True))
         weights = np.empty((*happened.shape[:3], RISK_INPUTS))
@@ -51,30 +46,34 @@ class Lessons:
             weights[cell] = fit_weights(shares[:, *cell], inputs[:, *cell], happened[cell], pull)
         return weights
 
-    def _event_weights(self, measured: Floats, pull: float) -> Floats:
-        inputs = np.array(self._event_inputs).reshape(-1, EVENT_INPUTS)
-        said = [(event.sign, event.probability, event.timing_probability) for _, event in self._events]
-        signs, *shares = np.array(said).reshape(-1, 3).T
-        questions = list(zip(shares, (self._came(measured), self._started_on_time()), strict=True))
-        return np.array(
-            [
-                [fit_weights(share[own], inputs[own], answer[own], pull) for share, answer in questions]
-                for own in (signs > 0, signs < 0)
-            ]
+    def event_calibration(self, measured: Floats) -> EventCalibration:
+        if not self._events:
+            return EventCalibration()
+        step, pull = self._settings.step, EVENT_PULL * self._per_hour()
+        issues, events = np.array([index for index, _ in self._events]), [event for _, event in self._events]
+        signs, starts, ends = np.array([(event.sign, event.start[1], event.end) for event in events]).T
+        first, last = (np.array([starts, ends]) - np.array(self._times)[issues]) // step
+        rule = ramp_rule(self._settings.ramps, step)
+        _, length, magnitude = ramps_during(measured[issues], rule, signs, first, last)
+        came, inputs = np.isfinite(magnitude), np.array(self._event_inputs)
+
+        shares = np.array([(event.probability, event.timing_probability) for event in events]).T
+        questions = list(zip(shares, (came, self._started_on_time()), strict=True))
+        weights = [
+            [fit_weights(share[own], inputs[own], answer[own], pull) for share, answer in questions]
+            for own in (signs > 0, signs < 0)
+        ]
+        rate = magnitude / length * (HOUR / step)
+        return EventCalibration(
+            np.array(weights),
+            fit_factors(
+                np.array([event.magnitude for event in events])[came], magnitude[came], QUANTILES, pull
+            ),
+            fit_factors(np.array([event.rate for event in events])[came], rate[came], QUANTILES, pull),
         )
 
-    def _came(self, measured: Floats) -> Flags:
-        """Whether power, read from the issue time on as a scenario is, ramped during the event."""
-        step = self._settings.step
-        ramps = find_ramps(measured.T, ramp_rule(self._settings.ramps, step))
-        ramping = np.zeros(measured.shape)
-        for series, start, end, change in zip(*(part.tolist() for part in ramps), strict=True):
-            ramping[series, start:end] = np.sign(change)
-        came = []
-        for index, event in self._events:
-            first, last = ((time - self._times[index]) // step for time in (event.start[1], event.end))
-            came.append(event.sign in ramping[index, first:last].tolist())
-        return np.array(came, dtype=bool)
+    def _per_hour(self) -> float:
+        return len(self._times) / len({time // HOUR for time in self._times})
 
     def _started_on_time(self) -> Flags:
         """Whether a new ramp started within the tolerance: what makes an alert a hit."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from agents.arrays import Floats, Ints
 from agents.intake.history import History
-from agents.ramps.opsda import find_ramps, ramp_rule
+from agents.ramps.opsda import Rule, find_ramps, ramp_rule
 from agents.settings import RampSettings
 
 
@@ -31,3 +31,20 @@ def teaching_ramps(settings: RampSettings, history: History) -> list[Measured]:
     return measured_ramps(
         settings, history.step, history.times, np.where(history.teaches, history.power, np.nan)
     )
+
+
+def ramps_during(measured: Floats, rule: Rule, signs: Ints, first: Ints, last: Ints) -> Floats:
+    """For each event, the ramp of its sign that overlaps its steps `first` to `last` most.
+
+    `measured` is [event, step], from the issue time on, so that it is read as a scenario is.
+    Returns start and length in steps, and magnitude, each by event; NaN where no ramp came.
+    """
+    ramps = find_ramps(measured.T, rule)
+    overlap = np.minimum(last[ramps.series], ramps.end) - np.maximum(first[ramps.series], ramps.start)
+    candidates = np.flatnonzero((overlap > 0) & (signs[ramps.series] * ramps.change > 0))
+    candidates = candidates[np.argsort(-overlap[candidates], kind="stable")]
+    events, firsts = np.unique(ramps.series[candidates], return_index=True)
+    features = np.array([ramps.start, ramps.end - ramps.start, np.abs(ramps.change)])
+    found = np.full((3, len(measured)), np.nan)
+    found[:, events] = features[:, candidates[firsts]]
+    return found

@@ -9,7 +9,7 @@ from agents.hindcast import Hindcast
 from agents.intake.history import RECENT, History
 from agents.ramps import copula
 from agents.ramps.error_model import ErrorModel, fit_error_model
-from agents.ramps.events import EVENT_INPUTS
+from agents.ramps.events import EventCalibration
 from agents.ramps.lessons import Lessons
 from agents.ramps.risk import RISK_INPUTS, risk_grid
 from agents.ramps.scenarios import draw_scenarios, normal_scores, seeded
@@ -28,15 +28,14 @@ TRAINING_SCENARIOS = 200
 class RampModel:
     """`factor` is the Cholesky factor of the copula. Without `errors`, margins are the published quantiles.
 
-    `risk_weights` is [direction, duration, threshold, input]. `event_weights` is [direction, question,
-    input], for whether the ramp comes and whether it starts on time.
+    `risk_weights` is [direction, duration, threshold, input].
     """
 
     made_for: str
     factor: Floats
     errors: ErrorModel | None
     risk_weights: Floats
-    event_weights: Floats
+    events: EventCalibration
 
 
 def meaning(settings: SiteSettings) -> str:
@@ -56,7 +55,7 @@ def generic_ramp_model(settings: SiteSettings) -> RampModel:
         factor=np.linalg.cholesky(copula.generic_correlation(reach(settings), settings.step)),
         errors=None,
         risk_weights=np.zeros((2, len(grid.durations), len(grid.thresholds), RISK_INPUTS)),
-        event_weights=np.zeros((2, 2, EVENT_INPUTS)),
+        events=EventCalibration(),
     )
 
 
@@ -89,4 +88,6 @@ def fit_ramp_model(settings: SiteSettings, history: History, hindcast: Hindcast)
         scores = normal_scores(factor, TRAINING_SCENARIOS, random)
         paths = draw_scenarios(recent[k, -1], quantiles[k], scores)
         lessons.add(Situation(time, paths, from_now(recent[k, -1], point[k]), recent[k]))
-    return RampModel(generic.made_for, factor, errors, *lessons.weights(measured))
+    return RampModel(
+        generic.made_for, factor, errors, lessons.risk_weights(measured), lessons.event_calibration(measured)
+    )

@@ -61,10 +61,15 @@ def find_ramps(power: Floats, rule: Rule) -> Ramps:
     ([1], [4], [0.5])
     """
     columns = power[:, None] if power.ndim == 1 else power
-    rows = np.array(columns.T, dtype=np.float64, order="C")
-    found = np.empty((3, rows.size), dtype=np.int64)
-    series, start, end = found[:, : _search(rows, rule, found)]
-    return Ramps(series, start, end, rows[series, end] - rows[series, start])
+    # All series go end to end, each followed by a gap.
+    stride = len(columns) + 1
+    joined = np.empty((columns.shape[1], stride))
+    joined[:, :-1], joined[:, -1] = columns.T, np.nan
+    values = joined.ravel()
+    found = np.empty((2, len(values)), dtype=np.int64)
+    start, end = found[:, : _search(values, stride, rule, found)]
+    series = start // stride
+    return Ramps(series, start - series * stride, end - series * stride, values[end] - values[start])
 
 
 @compiled
@@ -138,31 +143,25 @@ def _trim(power: Floats, start: int, end: int, threshold: float) -> tuple[int, i
 
 
 @compiled
-def _search(rows: Floats, rule: Rule, found: Ints) -> int:
-    """Write series, start and end of each ramp into the columns of `found`; return their number."""
-    steps = rows.shape[1]
-    cuts, best, ends = np.empty(steps, np.int64), np.empty(steps, np.int64), np.empty(steps, np.int64)
-    slopes = np.empty(steps)
-    total = 0
-    for series in range(rows.shape[0]):
-        power = rows[series]
-        first = 0
-        while first < steps:
-            stop, low, high = first, np.inf, -np.inf
-            while stop < steps and not np.isnan(power[stop]):
-                low, high = min(low, power[stop]), max(high, power[stop])
-                stop += 1
-            if high - low >= rule.threshold - ROUNDING:
-                count = swinging_door(power, first, stop - 1, rule, cuts, slopes)
-                _join(power, cuts, slopes, count, rule, best, ends)
-                i = 0
-                while i < count - 1:
-                    if ends[i]:
-                        found[0, total] = series
-                        found[1, total], found[2, total] = _trim(
-                            power, cuts[i], cuts[ends[i]], rule.threshold
-                        )
-                        total += 1
-                    i = max(ends[i], i + 1)
-            first = stop + 1
+def _search(power: Floats, longest_series: int, rule: Rule, found: Ints) -> int:
+    """Write the start and end of each ramp into a column of `found`, and return their number."""
+    cuts = np.empty(longest_series, np.int64)
+    best, ends = np.empty(longest_series, np.int64), np.empty(longest_series, np.int64)
+    slopes = np.empty(longest_series)
+    total = first = 0
+    while first < len(power):
+        gap, low, high = first, np.inf, -np.inf
+        while not np.isnan(power[gap]):
+            low, high = min(low, power[gap]), max(high, power[gap])
+            gap += 1
+        if high - low >= rule.threshold - ROUNDING:
+            count = swinging_door(power, first, gap - 1, rule, cuts, slopes)
+            _join(power, cuts, slopes, count, rule, best, ends)
+            i = 0
+            while i < count - 1:
+                if ends[i]:
+                    found[0, total], found[1, total] = _trim(power, cuts[i], cuts[ends[i]], rule.threshold)
+                    total += 1
+                i = max(ends[i], i + 1)
+        first = gap + 1
     return total

@@ -86,7 +86,7 @@ def _status(turn: Turn) -> Literal["raised", "updated", "cancelled", "closed"]:
     match turn.news:
         case "raised":
             return "raised"
-        case "withdrawn" | "did not come":
+        case "withdrawn" | "merged" | "did not come":
             return "cancelled"
         case "came" | "not measured":
             return "closed"
@@ -112,6 +112,8 @@ def _sentence(settings: SiteSettings, turn: Turn) -> str:
     match turn.news:
         case "withdrawn":
             return f"{subject} is no longer expected."
+        case "merged":
+            return f"{subject} is part of a ramp that another alert covers."
         case "did not come":
             return f"{subject} did not come."
         case "not measured":

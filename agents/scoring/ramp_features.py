@@ -8,7 +8,8 @@ import pandas as pd
 from agents.arrays import Floats, Ints
 from agents.clock import DAY, HOUR
 from agents.intake.history import History
-from agents.ramps.opsda import find_ramps, ramp_rule
+from agents.ramps.measured import ramps_during
+from agents.ramps.opsda import ramp_rule
 from agents.ramps.situation import reach
 from agents.settings import SiteSettings
 
@@ -26,10 +27,7 @@ def seconds(times: "pd.Series[Any]") -> Ints:
 
 
 def compare_events(settings: SiteSettings, history: History, events: pd.DataFrame) -> pd.DataFrame:
-    """Each event beside the measured ramp, if any, that it overlaps most. Times in hours, sizes per unit.
-
-    The measured series is read as a scenario is: from the issue time to the end of the reach.
-    """
+    """Each event beside the measured ramp, if any, that it overlaps most. Times in hours, sizes per unit."""
     issued, hours = seconds(events["issue_time"]), settings.step / HOUR
     table = pd.DataFrame({"probability": events["probability"].to_numpy(float)})
     for side, quantile in (("low", "q10"), ("median", "q50"), ("high", "q90")):
@@ -39,24 +37,16 @@ def compare_events(settings: SiteSettings, history: History, events: pd.DataFram
             table[f"{feature}_{side}"] = events[f"{feature}_{quantile}"].to_numpy(float) / settings.scale
 
     measured = history.outcomes(issued - settings.step, reach(settings) + 1)
-    ramps = find_ramps(measured.T, ramp_rule(settings.ramps, settings.step))
-    start = np.rint(table["start_median"].to_numpy() / hours)[ramps.series]
-    end = start + np.rint(table["duration_median"].to_numpy() / hours)[ramps.series]
-    real = pd.DataFrame(
-        {
-            "overlap": np.minimum(end, ramps.end) - np.maximum(start, ramps.start),
-            "start": ramps.start * hours,
-            "duration": (ramps.end - ramps.start) * hours,
-            "magnitude": np.abs(ramps.change),
-        },
-        index=ramps.series,
-    )
-    same_direction = (events["direction"].to_numpy() == "up")[ramps.series] == (ramps.change > 0)
-    real = real[same_direction & (real["overlap"] > 0)].sort_values("overlap", ascending=False, kind="stable")
-    table = table.join(real[~real.index.duplicated()])
+    first, length = (np.rint(table[f"{name}_median"] / hours).to_numpy(int) for name in ("start", "duration"))
+    signs = np.where(events["direction"] == "up", 1, -1)
+    rule = ramp_rule(settings.ramps, settings.step)
+    start, duration, magnitude = ramps_during(measured, rule, signs, first, first + length)
     table = table.assign(
-        came=table["start"].notna(),
-        rate=table["magnitude"] / table["duration"],
+        came=np.isfinite(start),
+        start=start * hours,
+        duration=duration * hours,
+        magnitude=magnitude,
+        rate=magnitude / (duration * hours),
         wind=np.searchsorted(list(WIND_CLASSES.values()), measured[:, 0]),
         time_of_day=seconds(events["start_q50"]) % DAY * len(TIMES_OF_DAY) // DAY,
     )
