@@ -4,7 +4,7 @@ import asyncio
 import heapq
 import signal
 import time
-from collections.abc import AsyncIterator, Iterator
+from collections.abc import Coroutine, Iterator
 from contextlib import suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -13,7 +13,7 @@ from rich.console import Console
 
 from agents.clock import DAY, HOUR, to_seconds
 from agents.messages.forecast import Forecast
-from agents.messages.ramps import Alert
+from agents.messages.ramps import Alert, RampOutlook
 from agents.settings import SiteSettings
 from agents.training import train
 from state.models import ModelStore
@@ -24,6 +24,7 @@ from stream.connections import Servers
 from stream.feed import Timed, events, history
 from stream.logs import configure_logs
 from stream.publishing import publishing
+from stream.replay import in_process
 from stream.servers.embedded import embedded_servers
 from stream.servers.process import free_port
 from stream.service.worker import running
@@ -37,6 +38,8 @@ PAST_DAYS = 21
 """The stream starts this long ago. Once it has caught up, it goes on in real time."""
 FUTURE_DAYS = 7
 HOURS_WITHOUT_TERMINAL = 24
+_LAST_ALERTS_S = 0.5
+"""The last alerts are sent with the last ramp outlooks, but on another topic."""
 
 Farms = dict[SiteSettings, SimulatedFarm]
 
@@ -79,6 +82,8 @@ def _train(farms: Farms, until: int, store: ModelStore) -> None:
     model = train(settings, history(settings, farm.power, [farm.weather], until))
     for settings in farms:
         store.install(settings, model)
+    # A few steps now, so that the stream does not stop later for the rest of the compiling.
+    list(in_process.run(settings, [model], _events({settings: farms[settings]}, until, until + 2 * HOUR)))
 
 
 def _events(farms: Farms, start: int, last: int) -> Iterator[Timed]:
@@ -91,33 +96,35 @@ async def _stream(
     config: Config, servers: Servers, farms: Farms, start: int, last: int, console: Console
 ) -> None:
     speed = HOUR / 2 if console.is_terminal else 4 * HOUR
+    unfinished = {site.name for site in farms}
     async with (
         running(config, servers) as worker,
-        watching(servers, "forecasts", "alerts") as payloads,
+        watching(servers, "forecasts", "ramps", "alerts") as payloads,
         publishing(servers) as publisher,
     ):
+
+        async def feed() -> None:
+            await publisher.send_paced(_events(farms, start, last), start, speed)
+            while unfinished:
+                await asyncio.sleep(0.1)
+            await asyncio.sleep(_LAST_ALERTS_S)
+
+        async def show(screen: Screen) -> None:
+            async for payload in payloads:
+                message = SHOWN.validate_json(payload)
+                if isinstance(message, Forecast | Alert):
+                    screen.show(message)
+                elif isinstance(message, RampOutlook) and to_seconds(message.issue_time) == last:
+                    unfinished.discard(message.site)
+
         with Screen(console, worker.url, [site.name for site in farms]) as screen:
-            feeding = asyncio.create_task(publisher.send_paced(_events(farms, start, last), start, speed))
-            showing = asyncio.create_task(_show(payloads, screen, len(farms), last))
-            tasks = {feeding, showing, asyncio.create_task(worker.failure())}
-            try:
-                while not showing.done():
-                    done, tasks = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
-                    for task in done:
-                        task.result()
-            finally:
-                for task in tasks:
-                    task.cancel()
+            await _until_one_ends(feed(), show(screen), worker.failure())
 
 
-async def _show(payloads: AsyncIterator[bytes], screen: Screen, sites: int, last: int) -> None:
-    """Until every site's last forecast has come."""
-    finished = set()
-    async for payload in payloads:
-        message = SHOWN.validate_json(payload)
-        if isinstance(message, Forecast | Alert):
-            screen.show(message)
-        if isinstance(message, Forecast) and to_seconds(message.issue_time) == last:
-            finished.add(message.site)
-            if len(finished) == sites:
-                return
+async def _until_one_ends(*jobs: Coroutine[None, None, None]) -> None:
+    tasks = [asyncio.create_task(job) for job in jobs]
+    try:
+        await next(asyncio.as_completed(tasks))
+    finally:
+        for task in tasks:
+            task.cancel()

@@ -1,4 +1,4 @@
-"""Forecasts, alerts and rejections as lines for a terminal. Users' text is never read as markup."""
+"""The service's messages as lines for a terminal. Users' text is never read as markup."""
 
 import math
 from typing import Annotated
@@ -10,14 +10,15 @@ from rich.text import Text
 from agents.arrays import Floats
 from agents.clock import HOUR, format_duration
 from agents.messages.forecast import Forecast
-from agents.messages.ramps import Alert
+from agents.messages.ramps import Alert, Direction, RampOutlook
 from agents.messages.rejection import Rejection
 
-Shown = Forecast | Alert | Rejection
+Shown = Forecast | RampOutlook | Alert | Rejection
 SHOWN: TypeAdapter[Shown] = TypeAdapter(Annotated[Shown, Field(discriminator="type")])
 
 _BARS = "▁▂▃▄▅▆▇█"
 _MOST_BARS = 24
+_ARROWS: dict[Direction, str] = {"up": "▲", "down": "▼"}
 _SEVERITY_STYLES = {"minor": "yellow", "major": "bold yellow", "severe": "bold red"}
 
 
@@ -33,9 +34,15 @@ def line(message: Shown) -> Text:
             return Text.assemble(
                 *_heading(message), (bars, "cyan"), "  ", "  ".join(values), (mode, "yellow")
             )
+        case RampOutlook():
+            ramps = [
+                f"{_ARROWS[ramp.direction]} {ramp.probability:.0%} around {ramp.start.q50:%H:%M}"
+                for ramp in message.events
+            ]
+            return Text.assemble(*_heading(message), "  ".join(ramps) or "no ramp in sight")
         case Alert():
             is_open = message.status in ("raised", "updated")
-            label = f"{'▲' if message.ramp.direction == 'up' else '▼'} {message.status}"
+            label = f"{_ARROWS[message.ramp.direction]} {message.status}"
             label += f", {message.severity}" if is_open else ""
             style = _SEVERITY_STYLES[message.severity] if is_open else "dim"
             return Text.assemble(*_heading(message), (label, style), "  ", _printable(message.text))
@@ -67,7 +74,7 @@ def sparkline(values: Floats, capacity: float) -> str:
     return "".join(" " if np.isnan(height) else _BARS[int(height)] for height in heights)
 
 
-def _heading(message: Forecast | Alert) -> list[tuple[str, str]]:
+def _heading(message: Forecast | RampOutlook | Alert) -> list[tuple[str, str]]:
     return [(f"{message.issue_time:%Y-%m-%d %H:%M}Z  ", "dim"), (f"{message.site}  ", "bold")]
 
 

@@ -34,6 +34,8 @@ def publish(
     unit: options.Unit = None,
     timezone: options.Timezone = None,
     label: options.LabelFlag = None,
+    date_order: options.DateOrderFlag = None,
+    decimal: options.DecimalFlag = None,
     broker: installation.BrokerUrl = None,
     prefix: installation.Prefix = None,
     data: installation.DataFolder = None,
@@ -73,6 +75,8 @@ def publish(
         timezone,
         label and label.value,
         settings.target,
+        date_order and date_order.value,
+        decimal and decimal.value,
     )
     readings = read_site_power(settings, power, how) if power else None
     timed = list(events(settings, readings, read_site_weather(weather, power or [], how), first, last))

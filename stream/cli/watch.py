@@ -19,6 +19,7 @@ _IDS_REMEMBERED = 50_000
 class Watched(StrEnum):
     alerts = "alerts"
     forecasts = "forecasts"
+    ramps = "ramps"
     rejected = "rejected"
 
 
@@ -53,7 +54,7 @@ def watch(
 
     async def show() -> None:
         async with watching(servers, what.value, from_start=from_start) as payloads:
-            legend = " Ranges are 80% intervals." if what != Watched.rejected and not json else ""
+            legend = " Ranges are 80% intervals." if what == Watched.forecasts and not json else ""
             print(f"Watching {servers.topic(what.value)}.{legend} Ctrl-C ends it.", file=sys.stderr)
             shown = 0
             async for message, payload in _once_each(payloads, site):
