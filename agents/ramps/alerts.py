@@ -81,7 +81,7 @@ def advance(
     times = now + settings.step * np.arange(1 - len(recent), 1)
     ramps = measured_ramps(settings.ramps, settings.step, times, recent) if book.open else []
     begun = _assign_ramps(settings, book, ramps)
-    foreseen, unclaimed = _assign_events(settings, book, begun, events)
+    foreseen, unclaimed = _assign_events(settings, book, now, begun, events)
     reported, turns = book.reported, []
     for index, alert in enumerate(book.open):
         if ramp := begun.get(index):
@@ -119,7 +119,7 @@ def _assign_ramps(settings: SiteSettings, book: AlertBook, ramps: list[Measured]
 
 
 def _assign_events(
-    settings: SiteSettings, book: AlertBook, begun: dict[int, Measured], events: list[Event]
+    settings: SiteSettings, book: AlertBook, now: int, begun: dict[int, Measured], events: list[Event]
 ) -> tuple[dict[int, Event], list[Event]]:
     """The likeliest of the events nearest to each open alert, and the events that belong to none."""
     foreseen: dict[int, Event] = {}
@@ -134,6 +134,20 @@ def _assign_events(
             foreseen[min(claims)[1]] = event
         elif not any(_continues(ramp, event) for ramp in begun.values()):
             unclaimed.append(event)
+
+    # If a ramp that is still ahead vanishes while a like one appears near it, it has moved.
+    for index, alert in enumerate(book.open):
+        known = alert.latest
+        if index in begun or index in foreseen or known.start[1] < now:
+            continue
+        for event in reversed(unclaimed):
+            if (
+                event.sign == known.sign
+                and abs(event.start[1] - known.start[1]) <= 2 * settings.ramps.tolerance
+            ):
+                foreseen[index] = event
+                unclaimed.remove(event)
+                break
     return foreseen, sorted(unclaimed, key=lambda event: event.start[1])
 
 

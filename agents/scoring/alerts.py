@@ -12,9 +12,12 @@ from agents.intake.history import RECENT, History
 from agents.messages.ramps import Alert
 from agents.ramps.alerts import AlertBook, advance
 from agents.ramps.events import find_events
-from agents.ramps.measured import teaching_ramps
+from agents.ramps.measured import Measured, teaching_ramps
 from agents.ramps.situation import reach
 from agents.settings import SiteSettings
+
+SIZE_FACTOR = 2.0
+"""A hit's size is between half and twice that of the measured ramp."""
 
 
 class Call(NamedTuple):
@@ -23,6 +26,7 @@ class Call(NamedTuple):
     sign: int
     raised_at: int
     start: int
+    magnitude: float
     messages: int
 
 
@@ -33,6 +37,7 @@ def calls_of(alerts: Sequence[Alert]) -> list[Call]:
             sign=1 if alert.ramp.direction == "up" else -1,
             raised_at=to_seconds(alert.issue_time),
             start=to_seconds(alert.ramp.start.q50),
+            magnitude=alert.ramp.magnitude.q50 / alert.capacity,
             messages=messages[alert.alert_id],
         )
         for alert in alerts
@@ -54,47 +59,63 @@ def point_forecast_calls(
         book, turns = advance(settings, book, now, find_events(settings, now, path[:, None]), recent)
         messages.update((turn.alert.told.sign, turn.alert.raised_at) for turn in turns)
         raised += [(turn.alert.told, now) for turn in turns if turn.news == "raised"]
-    return [Call(event.sign, now, event.start[1], messages[event.sign, now]) for event, now in raised]
+    return [
+        Call(event.sign, now, event.start[1], event.magnitude[1], messages[event.sign, now])
+        for event, now in raised
+    ]
 
 
 def score_alerts(
     settings: SiteSettings, history: History, issue_times: Ints, calls: list[Call]
 ) -> dict[str, Any]:
-    """A hit is raised no later than a measured ramp starts, with a start within the tolerance of it.
+    """A hit was raised no later than a measured ramp started, and had its start and size about right.
 
     Each ramp and each alert is matched at most once, and cancelling an alert does not excuse it.
-    An unmatched alert is left out if power was not measured around its start.
     """
-    tolerance, step = settings.ramps.tolerance, settings.step
-    ramps = teaching_ramps(settings.ramps, history)
     issued = set(issue_times.tolist())
-    waiting = {(ramp.sign, ramp.start) for ramp in ramps if ramp.start in issued}
-    total, false_alarms = len(waiting), 0
-    warnings, offsets = [], []
-    shifts = sorted((k * step for k in range(-(tolerance // step), tolerance // step + 1)), key=abs)
-    for call in calls:
-        starts = (call.start + shift for shift in shifts if call.start + shift >= call.raised_at)
-        start = next((start for start in starts if (call.sign, start) in waiting), None)
-        if start is not None:
-            waiting.remove((call.sign, start))
-            warnings.append((start - call.raised_at) / HOUR)
-            offsets.append(start - call.start)
-        elif np.isfinite(history.outcomes(np.array([call.start - step]), len(shifts) // 2 + 2)).all():
-            false_alarms += 1
-    hits = len(warnings)
+    ramps = [ramp for ramp in teaching_ramps(settings.ramps, history) if ramp.start in issued]
+    hits, false_alarms = _match(settings, history, calls, ramps, SIZE_FACTOR)
+    timely, untimely = _match(settings, history, calls, ramps, np.inf)
+    warnings = [(ramp.start - call.raised_at) / HOUR for call, ramp in hits]
     return {
-        "ramps": total,
-        "alerts": hits + false_alarms,
-        "hits": hits,
-        "detection_rate": _ratio(hits, total),
-        "false_alarm_ratio": _ratio(false_alarms, hits + false_alarms),
-        "csi": _ratio(hits, total + false_alarms),
+        "ramps": len(ramps),
+        "alerts": len(hits) + false_alarms,
+        "hits": len(hits),
+        "detection_rate": _ratio(len(hits), len(ramps)),
+        "false_alarm_ratio": _ratio(false_alarms, len(hits) + false_alarms),
+        "csi": _ratio(len(hits), len(ramps) + false_alarms),
+        "csi_any_size": _ratio(len(timely), len(ramps) + untimely),
         "median_warning_h": float(np.median(warnings)) if hits else None,
-        "early": sum(offset < 0 for offset in offsets),
-        "on_time": offsets.count(0),
-        "late": sum(offset > 0 for offset in offsets),
+        "early": sum(ramp.start < call.start for call, ramp in hits),
+        "on_time": sum(ramp.start == call.start for call, ramp in hits),
+        "late": sum(ramp.start > call.start for call, ramp in hits),
         "messages_per_alert": _ratio(sum(call.messages for call in calls), len(calls)),
     }
+
+
+def _match(
+    settings: SiteSettings, history: History, calls: list[Call], ramps: list[Measured], size_factor: float
+) -> tuple[list[tuple[Call, Measured]], int]:
+    """The hits, and the number of false alarms. An alert is neither if power went unmeasured after its start."""
+    step, slack = settings.step, settings.ramps.tolerance // settings.step
+    nearest_first = sorted(range(-slack, slack + 1), key=abs)
+    waiting = {(ramp.sign, ramp.start): ramp for ramp in ramps}
+    starts = np.array([call.start for call in calls], dtype=np.int64)
+    measured = np.isfinite(history.outcomes(starts - step, slack + 2)).all(axis=1)
+    hits, false_alarms = [], 0
+    for call, judged in zip(calls, measured.tolist(), strict=True):
+        for shift in nearest_first:
+            ramp = waiting.get((call.sign, call.start + shift * step))
+            if (
+                ramp
+                and call.raised_at <= ramp.start
+                and 1 / size_factor <= call.magnitude / ramp.magnitude <= size_factor
+            ):
+                hits.append((call, waiting.pop((ramp.sign, ramp.start))))
+                break
+        else:
+            false_alarms += judged
+    return hits, false_alarms
 
 
 def _ratio(part: int, whole: int) -> float | None:

@@ -99,3 +99,19 @@ def test_an_alert_ends_when_nothing_is_measured(steps):
     *_, closed = story(lambda _: RISE, [0.1] + [np.nan] * 39, steps)
     assert (closed.status, closed.measured) == ("closed", None)
     assert "could not be checked" in closed.text
+
+
+def test_a_ramp_under_way_does_not_swallow_the_next_one():
+    stairs = [0.1, 0.1, 0.3, 0.5, 0.5, 0.5, 0.5, 0.9] + [0.9] * 32
+    alerts = story(lambda _: stairs, stairs)
+    assert [alert.measured.start.hour for alert in alerts if alert.status == "closed"] == [1, 6]
+    assert len(alerts) == 4
+
+
+def test_two_alerts_that_turn_out_to_be_one_ramp_report_it_once():
+    stairs = [0.1, 0.1, 0.3, 0.3, 0.3, 0.3, 0.5] + [0.5] * 33
+    slope = [0.1, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6] + [0.6] * 33
+    alerts = story(lambda at: slope if at > 1 else stairs, slope)
+    endings = {alert.status: alert for alert in alerts if alert.status in ("closed", "cancelled")}
+    assert endings["closed"].measured.magnitude == 50
+    assert endings["cancelled"].text.endswith("is part of a ramp that another alert covers.")

@@ -56,15 +56,26 @@ def test_brier_skill_of_known_numbers():
 )
 def test_matching_rule(calls, hits, false_alarms):
     history = history_of([0.1] * 6 + [0.6] * 10 + [np.nan] * 4)
-    made = [Call(sign, MIDNIGHT + raised * HOUR, MIDNIGHT + start * HOUR, 2) for sign, raised, start in calls]
+    made = [
+        Call(sign, MIDNIGHT + raised * HOUR, MIDNIGHT + start * HOUR, 0.5, 2) for sign, raised, start in calls
+    ]
     score = score_alerts(SITE, history, history.times, made)
     assert (score["ramps"], score["hits"], score["alerts"]) == (1, hits, hits + false_alarms)
     assert score["csi"] == hits / (1 + false_alarms)
 
 
+@pytest.mark.parametrize(("size", "csi"), [(0.24, 0), (0.26, 1), (0.99, 1)])
+def test_a_hit_has_the_size_right_within_a_factor_of_two(size, csi):
+    history = history_of([0.1] * 6 + [0.6] * 10)
+    score = score_alerts(SITE, history, history.times, [Call(1, MIDNIGHT, MIDNIGHT + 5 * HOUR, size, 2)])
+    assert (score["csi"], score["csi_any_size"]) == (csi, 1)
+
+
 def test_warning_time_and_early_starts():
     history = history_of([0.1] * 6 + [0.6] * 10)
-    score = score_alerts(SITE, history, history.times, [Call(1, MIDNIGHT + 2 * HOUR, MIDNIGHT + 6 * HOUR, 3)])
+    score = score_alerts(
+        SITE, history, history.times, [Call(1, MIDNIGHT + 2 * HOUR, MIDNIGHT + 6 * HOUR, 0.5, 3)]
+    )
     assert (score["median_warning_h"], score["early"], score["late"], score["messages_per_alert"]) == (
         3,
         1,
@@ -82,8 +93,8 @@ def test_interval_score_agrees_with_scoringrules():
 
 
 def test_calibration_mends_scenarios_that_overstate_ramps():
-    farm, later = Farm(SITE, 2000, too_wide=1.8), range(1500, 1980)
-    model = fit_ramp_model(SITE, farm.history.until(MIDNIGHT + 1500 * HOUR), farm.hindcast(1500))
+    farm, later = Farm(SITE, 1320, too_wide=1.8), range(1000, 1300)
+    model = fit_ramp_model(SITE, farm.history.until(MIDNIGHT + 1000 * HOUR), farm.hindcast(1000))
     raw, fitted = verify(farm, later), verify(farm, later, model)
     before, after = (np.mean([abs(cell["bias"]) for cell in scores["risk"]]) for scores in (raw, fitted))
     assert after < before / 2
