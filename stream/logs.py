@@ -8,6 +8,8 @@ from datetime import UTC, datetime
 _LIBRARIES = ("aiokafka", "faust", "mode", "httpx", "httpcore", "numba", "redis", "uvicorn")
 _STANDARD_FIELDS = {*vars(logging.makeLogRecord({})), "message", "asctime", "color_message", "data"}
 
+_REPEAT_AFTER_S = 30
+
 _secrets: set[str] = set()
 
 
@@ -26,11 +28,29 @@ def configure_logs(level: str = "info") -> None:
     """JSON, or plain lines on a terminal. What is passed as `extra` becomes fields."""
     handler = logging.StreamHandler()
     handler.setFormatter(_PlainFormatter() if sys.stderr.isatty() else _JsonFormatter())
+    handler.addFilter(_Repeats())
     logging.basicConfig(level=level.upper(), handlers=[handler], force=True)
     logging.captureWarnings(True)
     # Below warnings, libraries log whole requests and URLs, which may hold credentials in encoded form.
     for name in _LIBRARIES:
         logging.getLogger(name).setLevel(max(logging.WARNING, logging.root.level))
+
+
+class _Repeats(logging.Filter):
+    """While the broker is down, aiokafka says so many times a second. Twice a minute is enough."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._passed_at: dict[tuple[str, int], float] = {}
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        if not record.name.startswith("aiokafka"):
+            return True
+        place = (record.pathname, record.lineno)
+        if record.created < self._passed_at.get(place, 0) + _REPEAT_AFTER_S:
+            return False
+        self._passed_at[place] = record.created
+        return True
 
 
 class _JsonFormatter(logging.Formatter):

@@ -16,13 +16,15 @@ try:
 except ValueError:
     log.exception("failed")
 logging.getLogger("httpx").info("POST to a URL with a key in it")
+for attempt in range(50):
+    logging.getLogger("aiokafka.conn").error("attempt %d failed", attempt)
 warnings.warn('about to"ken\\42')
 """
 
 
 def test_logs_are_lines_of_json_with_fields_and_no_secrets():
     run = subprocess.run([sys.executable, "-c", PROGRAM], capture_output=True, text=True, check=True)
-    plain, secret, failure, warning = map(json.loads, run.stderr.splitlines())
+    plain, secret, failure, repeated, warning = map(json.loads, run.stderr.splitlines())
 
     assert plain.pop("time").endswith("+00:00")
     assert plain == {
@@ -34,4 +36,5 @@ def test_logs_are_lines_of_json_with_fields_and_no_secrets():
     }
     assert (secret["message"], secret["header"]) == ("sent ***", "Bearer ***")
     assert failure["exception"].endswith("ValueError: ***")
+    assert repeated["message"] == "attempt 0 failed"
     assert "about ***" in warning["message"]
