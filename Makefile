@@ -21,6 +21,7 @@ demo: .venv/installed
 	@$(BIN)/gustline demo
 
 test: .venv/installed-dev
+	@deploy/kafka/start.sh --fetch || echo 'The tests that need an Apache Kafka of their own will be skipped.'
 	$(BIN)/pytest --numprocesses $(TEST_WORKERS) --dist loadfile
 
 check: .venv/installed-dev

@@ -8,6 +8,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from uuid import uuid4
 
@@ -81,8 +82,9 @@ class PrivateRedis(_Private):
         self.url = f"redis://{LOOPBACK}:{port}"
 
 
+@cache
 def can_run_kafka():
-    return bool(shutil.which("java") and shutil.which("mvn"))
+    return subprocess.run([START_KAFKA, "--fetch"], capture_output=True).returncode == 0
 
 
 @contextmanager

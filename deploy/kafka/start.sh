@@ -13,6 +13,12 @@ if [ $# -eq 0 ]; then
   exit 2
 fi
 
+version=$(java -version 2>&1 | sed -nE 's/.* version "([0-9]+).*/\1/p') || true
+if [ "${version:-0}" -lt 17 ] || ! command -v mvn >/dev/null; then
+  echo "Apache Kafka needs Java 17 or later, and Maven." >&2
+  exit 1
+fi
+
 pom="$(dirname "$0")/pom.xml"
 jars="${XDG_CACHE_HOME:-$HOME/.cache}/gustline/kafka-$(cksum <"$pom" | cut -d' ' -f1)"
 
