@@ -55,6 +55,7 @@ async def read_statuses(redis: Redis, prefix: str) -> list[SiteStatus]:
 
 def _status(name: str, text: bytes | None, problem: str | None) -> SiteStatus:
     given = json.loads(text) if text else {}
-    known = {one.name: given[one.name] for one in fields(SiteStatus) if one.name in given}
+    known: dict[str, Any] = {one.name: given[one.name] for one in fields(SiteStatus) if one.name in given}
     scores = {int(hours): RollingScore(**score) for hours, score in given.get("scores", {}).items()}
-    return SiteStatus(**known | {"name": name, "scores": scores, "problem": problem})
+    known.update(name=name, scores=scores, problem=problem)
+    return SiteStatus(**known)

@@ -154,6 +154,9 @@ class StateStore(Generic[State]):
             pipeline.hset(stopped_key(self._prefix), f"{self._agent}:{site}", problem)
         await pipeline.execute()
 
+    async def listed(self) -> set[str]:
+        return {name.decode() for name in await self._redis.hkeys(status_key(self._prefix))}
+
     async def unlist(self, sites: Iterable[str]) -> None:
         """Take sites off the list. Their state stays, in case they come back."""
         pipeline = self._redis.pipeline()

@@ -42,6 +42,14 @@ class Config(Settings):
 
     _file: Path | None = PrivateAttr(None)
 
+    @field_validator("prefix")
+    @classmethod
+    def _fits_a_topic_name(cls, prefix: str) -> str:
+        try:
+            return Servers("", "", prefix).prefix
+        except GustlineError as error:
+            raise ValueError(str(error)) from None
+
     @field_validator("sites")
     @classmethod
     def _can_all_run(cls, sites: tuple[SiteSettings, ...]) -> tuple[SiteSettings, ...]:

@@ -33,6 +33,8 @@ def train(
     unit: flags.Unit = None,
     timezone: flags.Timezone = None,
     label: flags.LabelFlag = None,
+    date_order: flags.DateOrderFlag = None,
+    decimal: flags.DecimalFlag = None,
     data: installation.DataFolder = None,
     config: installation.ConfigFile = None,
 ) -> None:
@@ -55,7 +57,16 @@ def train(
     store = ModelStore(configuration.data)
     store.check_shape(settings)
 
-    options = ReadOptions(power_column, time_column, unit, timezone, label and label.value, settings.target)
+    options = ReadOptions(
+        power_column,
+        time_column,
+        unit,
+        timezone,
+        label.value if label else None,
+        settings.target,
+        date_order.value if date_order else None,
+        decimal.value if decimal else None,
+    )
     readings = read_site_power(settings, power, options)
     history = feed.history(settings, readings, read_site_weather(weather, power, options), end)
     note(f"Training on {int(history.teaches.sum()):,} steps and {len(history.runs):,} weather runs.")

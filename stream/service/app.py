@@ -9,6 +9,7 @@ from tempfile import TemporaryDirectory
 from typing import Any, Protocol
 
 import faust
+from faust.app.base import BootStrategy
 from faust.types import TP
 from redis.exceptions import RedisError
 
@@ -19,6 +20,9 @@ from stream.service.log import Record
 from stream.service.runtime import Runtime
 
 _log = logging.getLogger(__name__)
+
+Chore = Callable[[], Coroutine[Any, Any, None]]
+"""Runs for as long as the worker does."""
 
 BATCH = 256
 _TEND_EVERY_S = 0.5
@@ -41,7 +45,7 @@ class Agent(Protocol):
         """Do what is due, with or without records."""
 
 
-class _WithoutProducer(faust.App.BootStrategy):  # type: ignore[misc,name-defined]
+class _WithoutProducer(BootStrategy):
     enable_kafka_producer = False
 
 
@@ -111,7 +115,7 @@ class App(faust.App):
             beacon=self.beacon,
         )
 
-    def _add(self, agent: Agent) -> Callable[[], Coroutine[Any, Any, None]]:
+    def _add(self, agent: Agent) -> Chore:
         inbox: asyncio.Queue[Any] = asyncio.Queue(BATCH)
         working = asyncio.Lock()
         self._inboxes.append(inbox)

@@ -3,12 +3,10 @@
 Only sites in live operation get deadlines, so that history being published never jumps to the present.
 """
 
-import time
 from dataclasses import dataclass
 from typing import Self
 
 from agents.clock import DAY, to_seconds
-from agents.forecast_agent import SiteState
 from agents.messages.inputs import Deadline, Event, WeatherRun
 from agents.stored import stored
 
@@ -25,20 +23,17 @@ class Liveness:
     live: bool = False
     weather_since: int | None = None
 
-    def after(self, event: Event, sent_at: int, before: SiteState, after: SiteState, patience: int) -> Self:
-        """`patience` is the seconds from one step's end to the deadline of the next."""
-        if self.live:
-            return self
-        if after.clock is not None:
-            # A producer may stamp old records with their own old times, so only the wall clock will do.
-            # A deadline that was on time, though, shows that the site was live when the log is read again.
-            now = sent_at if isinstance(event, Deadline) else time.time()
-            return type(self)(live=True) if now < after.clock + patience else self
-        if isinstance(event, WeatherRun) and before.last_weather is None:
-            first, last = to_seconds(event.valid_times[0]), to_seconds(event.valid_times[-1])
-            if first - DAY <= time.time() <= min(first + DAY, last):
-                return type(self)(weather_since=sent_at)
-        return self
+    def after_step(self, event: Event, sent_at: int, next_deadline: int, now: float) -> Self:
+        """For a site that has a clock."""
+        # A producer may stamp old records with their own old times, so only the wall clock will do.
+        # A deadline that was on time, though, shows that the site was live when the log is read again.
+        is_current = (sent_at if isinstance(event, Deadline) else now) < next_deadline
+        return type(self)(live=True) if is_current and not self.live else self
+
+    def after_first_run(self, run: WeatherRun, sent_at: int, now: float) -> Self:
+        """For a site that has had nothing but this run."""
+        first, last = to_seconds(run.valid_times[0]), to_seconds(run.valid_times[-1])
+        return type(self)(weather_since=sent_at) if first - DAY <= now <= min(first + DAY, last) else self
 
     def overdue(self, clock: int | None, step: int, deadline: int, now: float) -> int | None:
         """The end of the newest step whose deadline has passed, if that step is still open."""

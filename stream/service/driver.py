@@ -121,19 +121,22 @@ class Driver(ABC, Generic[State, Event]):
     async def tend(self) -> None:
         """Take up sites that are new, changed or stopped, whether or not they have input."""
         if not self._to_take_up and time.monotonic() - self._reviewed > _REVIEW_EVERY_S:
-            self._to_take_up = await self.runtime.compute(self._review)
+            # The list in Redis may have sites that were removed, or damaged, while no worker had them.
+            listed = set() if self._reviewed else await self.store.listed()
+            self._to_take_up = await self.runtime.compute(lambda: self._review(listed))
             self._reviewed = time.monotonic()
         names = self._to_take_up[:_SITES_TAKEN_UP_AT_ONCE]
         del self._to_take_up[:_SITES_TAKEN_UP_AT_ONCE]
         await self._run({name: [] for name in names}, retry_stopped=True)
 
-    def _review(self) -> list[str]:
+    def _review(self, listed: set[str]) -> list[str]:
         sites, partitions, count = self.runtime.sites, self.lease.partitions, self.runtime.partitions
-        names = {name for name in sites.names() if home_partition(name, count) in partitions}
+        names = {name for name in sites.names() | listed if home_partition(name, count) in partitions}
         due = []
         for name in sorted({*names, *self.snapshots, *self.stopped}):
             try:
-                if name in self.stopped or sites.get(name) is not self._seen.get(name):
+                site = sites.get(name)
+                if name in self.stopped or site is None or site is not self._seen.get(name):
                     due.append(name)
             except Unreadable:
                 due.append(name)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from agents.clock import DAY, to_seconds
 from agents.forecast_agent import SiteState, forecast_agent
 from agents.messages.decoding import decode_event
-from agents.messages.inputs import Event, Readings
+from agents.messages.inputs import Event, Readings, WeatherRun
 from agents.stored import stored
 from state.codec import encode
 from state.journal import Entry
@@ -78,8 +78,12 @@ class ForecastDriver(Driver[Served, Event]):
     def apply(self, work: Work[Served], event: Event, sent_at: int) -> None:
         settings, before, started = work.site.settings, work.state, time.perf_counter()
         outcome = forecast_agent(settings, work.site.model_at, before.agent, event, sent_at)
-        patience = settings.step + self.runtime.config.deadline
-        liveness = before.liveness.after(event, sent_at, before.agent, outcome.state, patience)
+        liveness, clock = before.liveness, outcome.state.clock
+        if clock is not None:
+            next_deadline = clock + settings.step + self.runtime.config.deadline
+            liveness = liveness.after_step(event, sent_at, next_deadline, time.time())
+        elif isinstance(event, WeatherRun) and before.agent.last_weather is None:
+            liveness = liveness.after_first_run(event, sent_at, time.time())
         work.state = Served(before.shape, outcome.state, liveness)
         work.outputs += outcome.forecasts
         work.steps.update({end: (step.power, step.teaches) for end, step in outcome.steps.items()})

@@ -3,15 +3,21 @@
 import time
 from dataclasses import dataclass, field
 
+from faust.types import TP
+
 _QUIET_BUT_READY_S = 15
 
 
 @dataclass
 class Health:
-    """`live` and `ready` return what is wrong, or None. They may be called from any thread."""
+    """`live` and `ready` return what is wrong, or None. They may be called from any thread.
+
+    `lag` counts the records that are not done yet, by topic and partition.
+    """
 
     stall_timeout: float
     unready: str | None = "starting"
+    lag: dict[TP, int] = field(default_factory=dict)
     _progress: dict[str, float] = field(default_factory=dict)
 
     def progressed(self, part: str) -> None:

@@ -3,7 +3,7 @@
 import asyncio
 import logging
 from collections.abc import Awaitable, Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from aiokafka.errors import KafkaError
 from faust.types import TP
@@ -19,13 +19,12 @@ class LeaseEnded(Exception):
 
 @dataclass
 class Lease:
-    """Everything before `offsets` is durable and published. `lag` is the number of records after them."""
+    """Everything before `offsets` is durable and published."""
 
     term: int
     offsets: dict[TP, int]
     send_offsets: Callable[[Mapping[TP, int]], Awaitable[None]]
     ending: bool = False
-    lag: dict[TP, int] = field(default_factory=dict)
 
     @property
     def partitions(self) -> set[int]:

@@ -40,7 +40,7 @@ class LiveForecastDriver(ForecastDriver):
     async def tend(self) -> None:
         await super().tend()
         # A backlog may hold readings that have yet to be moved to their site's partition.
-        if time.monotonic() < self._settled_at or sum(self.lease.lag.values()) > BATCH:
+        if time.monotonic() < self._settled_at or sum(self.runtime.health.lag.values()) > BATCH:
             return
         now, wait, mail = time.time(), self.runtime.config.deadline, []
         for name, (site, served) in self.running().items():

@@ -9,6 +9,7 @@ from aiokafka import AIOKafkaConsumer, TopicPartition
 from agents.errors import GustlineError
 from state.store import Letter
 from stream.connections import Servers, Topic, kafka_options
+from stream.probes import started
 
 _PATIENCE_S = 60
 
@@ -33,9 +34,10 @@ async def read_log(
     if end is not None and end <= start:
         return
     tp, options = TopicPartition(servers.topic(topic), partition), kafka_options(servers.broker)
-    async with AIOKafkaConsumer(
+    consumer = AIOKafkaConsumer(
         **options, auto_offset_reset="earliest", isolation_level="read_committed", fetch_max_wait_ms=20
-    ) as consumer:
+    )
+    async with started(consumer):
         consumer.assign([tp])
         consumer.seek(tp, start)
         moved = time.monotonic()

@@ -3,6 +3,7 @@
 import asyncio
 import logging
 from collections.abc import Awaitable, Callable
+from functools import partial
 
 from aiokafka.errors import KafkaError
 from faust.types import TP
@@ -10,7 +11,7 @@ from redis.exceptions import RedisError
 
 from agents.errors import GustlineError
 from state.store import Emptied, is_initialised
-from stream.service.app import App
+from stream.service.app import App, Chore
 from stream.service.runtime import Runtime
 from stream.service.topics import count_workers
 
@@ -25,14 +26,12 @@ class Monitor:
     def __init__(self, runtime: Runtime, app: App) -> None:
         self._runtime, self._app = runtime, app
         self._positions: dict[TP, int] = {}
-
-    async def run(self) -> None:
-        await asyncio.gather(
-            self._watch("Redis", self._redis_answers),
-            self._watch("the consumer group", self._is_a_member),
-            self._watch("fetching", self._fetches),
-            self._judge(),
-        )
+        self.chores: list[Chore] = [
+            partial(self._watch, "Redis", self._redis_answers),
+            partial(self._watch, "the consumer group", self._is_a_member),
+            partial(self._watch, "fetching", self._fetches),
+            self._judge,
+        ]
 
     async def _judge(self) -> None:
         health = self._runtime.health
@@ -49,8 +48,9 @@ class Monitor:
         self._runtime.health.progressed(part)
         while True:
             try:
-                if await asyncio.wait_for(is_well(), _PATIENCE_S):
-                    self._runtime.health.progressed(part)
+                async with asyncio.timeout(_PATIENCE_S):
+                    if await is_well():
+                        self._runtime.health.progressed(part)
             except (KafkaError, RedisError, OSError, AssertionError) as error:
                 # aiokafka asserts that a partition is assigned, which a rebalance can make untrue.
                 _log.debug("%s did not answer: %r", part, error)
@@ -76,7 +76,7 @@ class Monitor:
         if lease is None:
             return False
         backlog = await self._app.consumer.backlog()
-        lease.lag = {
+        self._runtime.health.lag = {
             tp: max(0, end - position) + max(0, fetched - lease.offsets.get(tp, 0))
             for tp, (fetched, position, end) in backlog.items()
         }

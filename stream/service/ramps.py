@@ -6,6 +6,7 @@ from typing import cast
 from agents.messages.forecast import Forecast
 from agents.ramps.agent import RampState, ramp_agent
 from state.store import Letter
+from stream.connections import Topic
 from stream.service.driver import Driver, Work
 from stream.service.outputs import output_in
 from stream.service.sites import Site
@@ -13,7 +14,7 @@ from stream.service.sites import Site
 
 class RampDriver(Driver[RampState, Forecast]):
     name = "ramp"
-    topics = ("forecasts",)
+    topics: tuple[Topic, ...] = ("forecasts",)
     kind = RampState
 
     def decode(self, letter: Letter) -> Forecast:

@@ -19,7 +19,7 @@ from stream.service.ramps import RampDriver
 from stream.service.runtime import Runtime, connected
 from stream.service.sender import Addressed
 from stream.service.sites import Site
-from stream.service.topics import committed_offsets, count_workers
+from stream.service.topics import committed_offsets
 
 
 class _Silent:
@@ -42,8 +42,6 @@ async def rebuild_state(config: Config, servers: Servers) -> tuple[int, int]:
     async with connected(config, servers) as runtime:
         if await is_initialised(runtime.redis, servers.key_prefix):
             raise GustlineError("Redis has not been emptied, so there is nothing to rebuild")
-        if workers := await count_workers(servers):
-            raise GustlineError(f"the broker still counts {workers} worker(s): stop them, and try again")
         if not runtime.sites.names():
             raise GustlineError(f"there is no site in {config.data} or the configuration: give --data")
         await runtime.redis.set(rebuilding_key(servers.key_prefix), 1)
@@ -54,6 +52,8 @@ async def rebuild_state(config: Config, servers: Servers) -> tuple[int, int]:
             its_sites, its_records = await _rebuild_partition(runtime, partition, offsets)
             sites, records = sites + its_sites, records + its_records
         await _refill_archive(runtime)
+        if await committed_offsets(servers, runtime.partitions) != offsets:
+            raise GustlineError("a worker was still running: stop it, and rebuild again")
         await runtime.redis.delete(rebuilding_key(servers.key_prefix))
         return sites, records
 
@@ -63,8 +63,9 @@ async def _rebuild_partition(
 ) -> tuple[int, int]:
     """Up to the committed offsets, where the workers will go on."""
     forecasts, ramps, count = _Forecasts(runtime), _Ramps(runtime), 0
-    for driver in (forecasts, ramps):
-        driver.begin(Lease(0, {}, _no_commit))
+    lease = Lease(0, {}, _no_commit)
+    forecasts.begin(lease)
+    ramps.begin(lease)
     turns: list[tuple[ForecastDriver | RampDriver, Topic]] = [
         (forecasts, "weather"),
         (forecasts, "scada"),

@@ -13,6 +13,7 @@ from faust.types import TP
 from agents.messages.base import MAX_MESSAGE_BYTES
 from state.store import Letter
 from stream.connections import Servers, kafka_options
+from stream.probes import started
 from stream.service.topics import home_partition
 
 _log = logging.getLogger(__name__)
@@ -63,5 +64,5 @@ async def sending(servers: Servers, partitions: int) -> AsyncIterator[Sender]:
     producer = AIOKafkaProducer(
         **options, acks="all", max_batch_size=MAX_MESSAGE_BYTES, request_timeout_ms=15_000
     )
-    async with producer:
+    async with started(producer):
         yield Sender(servers, partitions, producer)

@@ -52,6 +52,6 @@ def _end_with_the_worker() -> None:
 
 
 if __name__ == "__main__":
-    os.nice(10)
+    os.nice(5)
     threading.Thread(target=_end_with_the_worker, daemon=True).start()
     print(run(Job.model_validate_json(sys.argv[1])).model_dump_json())

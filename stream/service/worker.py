@@ -1,11 +1,11 @@
 """A worker from start to stop."""
 
 import asyncio
-from collections.abc import AsyncIterator, Callable, Coroutine, Sequence
+import logging
+from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 from redis.exceptions import RedisError
 
@@ -16,20 +16,20 @@ from state.webhook_queue import WebhookQueue
 from stream.config import Config
 from stream.connections import Servers
 from stream.publishing import publishing
-from stream.service.app import Agent, App, faust_app
+from stream.service.app import Agent, App, Chore, faust_app
 from stream.service.forecasts import status_of
 from stream.service.live import LiveForecastDriver, WebhookAgent
 from stream.service.monitor import Monitor
 from stream.service.ramps import RampDriver
 from stream.service.retraining import retrain_when_due
 from stream.service.runtime import Runtime, connected
-from stream.service.topics import committed_offsets
+from stream.service.topics import committed_offsets, group_name
 from stream.web.app import create_app
 from stream.web.backend import Backend
 from stream.web.server import serving
 from stream.webhooks.dispatcher import Dispatcher
 
-Chore = Callable[[], Coroutine[Any, Any, None]]
+_log = logging.getLogger(__name__)
 
 _LEAVING_S = 2
 
@@ -67,8 +67,7 @@ async def running(config: Config, servers: Servers) -> AsyncIterator[Worker]:
             backlogs = []
             with suppress(RedisError, TimeoutError):
                 backlogs = await asyncio.wait_for(dispatcher.backlogs(), 2)
-            lag = forecasts.lease.lag if hasattr(forecasts, "lease") else {}
-            return runtime.metrics.render(lag, statuses, stopped, backlogs)
+            return runtime.metrics.render(runtime.health.lag, statuses, stopped, backlogs)
 
         backend = Backend(
             archive=runtime.archive,
@@ -97,21 +96,27 @@ async def running_agents(
 ) -> AsyncIterator[Worker]:
     await _check_state(runtime)
     async with faust_app(runtime, agents) as app:
-        parts: list[Chore] = [partial(_run_faust, app), Monitor(runtime, app).run, *app.feeders, *chores]
+        parts: list[Chore] = [partial(_run_faust, app), *Monitor(runtime, app).chores, *app.feeders, *chores]
         worker = Worker(runtime, app, [asyncio.create_task(part()) for part in parts])
         try:
             await worker.wait_until(lambda: runtime.health.ready() is None)
             yield worker
         finally:
             await app.end_lease()
-            for task in worker.tasks:
-                task.cancel()
-            await asyncio.gather(*worker.tasks, return_exceptions=True)
+            await _cancel(worker.tasks)
             runtime.health.unready = "stopping"
             await asyncio.wait([asyncio.create_task(app.stop())], timeout=_LEAVING_S)
 
 
+async def _cancel(tasks: Sequence[asyncio.Task[None]]) -> None:
+    """On Python 3.11, `wait_for` in the clients can swallow a cancellation, so it is repeated."""
+    while running := [task for task in tasks if task.cancel()]:
+        await asyncio.wait(running, timeout=0.1)
+    await asyncio.gather(*tasks, return_exceptions=True)
+
+
 async def _run_faust(app: App) -> None:
+    _log.info("joining the group", extra={"group": group_name(app.runtime.servers)})
     await app.start()
     await app.wait_until_stopped()
 

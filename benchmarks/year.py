@@ -1,0 +1,76 @@
+"""Whether a site's keys in Redis and the worker's memory level off over a year, with monthly retraining.
+
+    python -m benchmarks.year [--months 12]
+
+One simulated site is published a month at a time to a worker on an Apache Kafka and a Redis of the
+benchmark's own. Sizes are taken on each month's last day, when the journal is at its longest.
+"""
+
+import argparse
+import asyncio
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from agents.clock import HOUR, format_time
+from agents.training import next_retraining
+from benchmarks.fleet import metric, redis_kilobytes
+from state.models import ModelStore
+from stream.connections import Servers, redis_client
+from stream.publishing import publishing
+from tests.servers import PrivateKafka, PrivateRedis
+from tests.workers import (
+    FIRST_ISSUE,
+    WorkerProcess,
+    eventually,
+    site_events,
+    site_named,
+    trained_model,
+    training_history,
+    write_config,
+)
+
+SITE = site_named("Simulated", retrain="monthly")
+
+
+async def measure(folder, servers, months):
+    store = ModelStore(folder)
+    store.install(SITE, trained_model(), training_history())
+    events = site_events(SITE, (months + 1) * 31 * 24)
+    with WorkerProcess(write_config(folder, servers, partitions=1), folder / "worker.log") as worker:
+        url, sent_until, month = await worker.ready(), 0, FIRST_ISSUE
+        async with publishing(servers) as publisher, redis_client(servers.redis) as redis:
+
+            async def stream_until(end):
+                nonlocal sent_until
+                await publisher.send_all(event for time, event in events if sent_until < time <= end)
+                sent_until, issues = end, (end - FIRST_ISSUE) // HOUR + 1
+
+                async def is_done():
+                    return await metric(url, 'gustline_step_seconds_count{agent="ramp"}') >= issues
+
+                await eventually(is_done, every_s=1)
+
+            for count in range(1, months + 1):
+                month = next_retraining(SITE, month)
+                await stream_until(month - HOUR)
+                memory = await metric(url, "process_resident_memory_bytes") / 1e6
+                keys = len(await redis.keys(f"{servers.key_prefix}*"))
+                sizes = await redis_kilobytes(redis, f"{servers.key_prefix}*")
+                print(f"{format_time(month)[:10]}  worker {memory:.0f} MB  {keys} keys: {sizes}", flush=True)
+                await stream_until(month)
+                await eventually(lambda count=count: len(worker.logged("retrain")) >= count, 1800, every_s=1)
+        print(*(record["message"] for record in worker.logged("retrain")), sep="\n")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--months", type=int, default=12)
+    months = parser.parse_args().months
+    with TemporaryDirectory() as name:
+        folder = Path(name)
+        with PrivateKafka(folder / "kafka") as kafka, PrivateRedis(folder / "redis") as redis:
+            asyncio.run(measure(folder, Servers(kafka.url, redis.url), months))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,316 @@
+"""A worker in this process, on real servers. Starting one takes seconds, so a test tells a whole story."""
+
+import asyncio
+import json
+import os
+import time
+from base64 import b64decode
+
+import httpx
+import pytest
+from aiokafka import AIOKafkaProducer
+from aiokafka.admin import NewTopic
+
+from agents.clock import DAY, HOUR, to_datetime
+from agents.errors import GustlineError
+from agents.messages.inputs import Deadline, Reading, Readings
+from state.journal import journal_key
+from state.models import ModelStore
+from state.store import Emptied
+from stream.config import load_config
+from stream.connections import kafka_options, redis_client
+from stream.publishing import publishing
+from stream.replay import in_process
+from stream.service import driver
+from stream.service.outputs import letter_of
+from stream.service.rebuilding import rebuild_state
+from stream.service.topics import admin_client, ensure_topics, home_partition
+from stream.service.worker import running
+from tests.workers import (
+    FIRST_ISSUE,
+    eventually,
+    published,
+    send_raw,
+    site_events,
+    site_named,
+    statuses,
+    trained_model,
+    write_config,
+)
+
+pytestmark = pytest.mark.anyio
+
+PARTITIONS = 2
+NORTH, ODD = site_named("north"), site_named("../{a}:<b> Ö")
+
+
+@pytest.fixture
+def config(servers, tmp_path, monkeypatch):
+    monkeypatch.setattr(driver, "_REVIEW_EVERY_S", 0.2)
+    return load_config(
+        write_config(tmp_path, servers, partitions=PARTITIONS, session_timeout="3s", deadline="1s")
+    )
+
+
+@pytest.fixture
+def store(config):
+    store = ModelStore(config.data)
+    for site in (NORTH, ODD):
+        store.install(site, trained_model())
+    return store
+
+
+def configure_site(config, name, **keys):
+    lines = [
+        f"{key} = {json.dumps(value)}" for key, value in ({"name": name, "capacity_mw": 50} | keys).items()
+    ]
+    config.file.write_text("\n".join([config.file.read_text(), "[[sites]]", *lines]))
+
+
+async def publish(servers, events, first=-1000, stop=1000):
+    """Those of the hours from `first` up to `stop`."""
+    async with publishing(servers) as publisher:
+        await publisher.send_all(one for at, one in events if first <= (at - FIRST_ISSUE) / HOUR < stop)
+
+
+async def messages(servers, topic, site, count):
+    """Once that many different ones are there."""
+
+    async def enough():
+        payloads = list(dict.fromkeys(await published(servers, topic, PARTITIONS, site)))
+        return len(payloads) >= count and payloads
+
+    return await eventually(enough)
+
+
+async def assert_as_unbroken(servers, site, events):
+    letters = [letter_of(output) for output in in_process.run(site, [trained_model()], events)]
+    for topic in ("forecasts", "ramps", "alerts"):
+        if expected := [letter.payload for letter in letters if letter.topic == topic]:
+            assert await messages(servers, topic, site.name, len(expected)) == expected
+
+
+async def status_when(servers, site, holds):
+    async def status():
+        found = (await statuses(servers)).get(site)
+        return found and holds(found) and found
+
+    return await eventually(status)
+
+
+async def metrics(worker):
+    async with httpx.AsyncClient() as client:
+        return (await client.get(f"{worker.url}/metrics", timeout=60)).text
+
+
+async def test_bad_input_is_rejected_with_its_reason_and_stray_input_finds_its_way(servers, config, store):
+    reading = {"time": "2024-01-01T00:00:00Z", "power": 1.0}
+    bad = {
+        b"\xff\x00": "not JSON",
+        b"": "not JSON",
+        b"[" * 100_000: "not JSON",
+        b" " * 950_000: "the limit is 900,000",
+        json.dumps({"site": "north", "readings": [reading | {"power": "high"}]}).encode(): "readings.0.power",
+        json.dumps({"site": "nowhere", "readings": [reading]}).encode(): "unknown site",
+        json.dumps(
+            {"site": "north", "readings": [reading | {"time": "2999-01-01T00:00Z"}]}
+        ).encode(): "future",
+    }
+    events = {site: site_events(site, 6, seed) for seed, site in enumerate((NORTH, ODD))}
+    async with running(config, servers) as worker:
+        for payload in bad:
+            await send_raw(servers, "scada", payload or None, b"north", home_partition("north", PARTITIONS))
+        await send_raw(servers, "forecasts", b"{}")
+        await publish(servers, events[NORTH])
+        for _, event in events[ODD]:
+            topic = "weather" if event.type == "weather" else "scada"
+            wrong = 1 - home_partition(ODD.name, PARTITIONS)
+            await send_raw(servers, topic, event.model_dump_json().encode(), None, wrong)
+
+        for site in events:
+            await assert_as_unbroken(servers, site, events[site])
+        rejections = list(map(json.loads, await messages(servers, "rejected", None, len(bad) + 1)))
+        assert 'gustline_rerouted_total{topic="scada"}' in await metrics(worker)
+
+    reasons = {b64decode(one["payload_base64"])[:200]: one["reason"] for one in rejections}
+    assert "Field required" in reasons.pop(b"{}")
+    assert len(reasons) == len(bad)
+    for payload, cause in bad.items():
+        assert cause in reasons[payload[:200]]
+
+
+async def test_a_site_with_a_damaged_model_or_state_waits_and_loses_nothing(servers, config, store):
+    events = {site: site_events(site, 9, seed) for seed, site in enumerate((NORTH, ODD))}
+    (model,) = store.folder("north").glob("model-*")
+    sound_model = model.read_bytes()
+    model.write_bytes(sound_model[:-9])
+    async with running(config, servers) as worker:
+        for site in events:
+            await publish(servers, events[site], stop=4)
+        await messages(servers, "ramps", ODD.name, 4)
+        status = await status_when(servers, "north", lambda status: status.problem)
+        assert f"{model.name} is damaged" in status.problem and status.clock is None
+        assert 'gustline_site_stopped{site="north"} 1.0' in await metrics(worker)
+        assert model.read_bytes() == sound_model[:-9]
+        model.write_bytes(sound_model)
+        await messages(servers, "ramps", "north", 4)
+
+    async with redis_client(servers.redis) as redis:
+        key = f"{servers.key_prefix}state:forecast:{ODD.name}"
+        sound_state = await redis.hgetall(key)
+        newer = sound_state | {b"$": b"GUST\x02" + sound_state[b"$"][5:]}
+        await redis.hset(key, mapping=newer)
+        async with running(config, servers):
+            for site in events:
+                await publish(servers, events[site], first=4)
+            await assert_as_unbroken(servers, NORTH, events[NORTH])
+            await status_when(servers, ODD.name, lambda status: "newer Gustline" in (status.problem or ""))
+            assert await redis.hgetall(key) == newer
+            await redis.hset(key, mapping=sound_state)
+            await assert_as_unbroken(servers, ODD, events[ODD])
+        assert not await redis.keys(f"{servers.key_prefix}held:*")
+    assert [status.problem for status in (await statuses(servers)).values()] == [None, None]
+
+
+async def test_deadlines_close_the_steps_of_a_silent_site_but_never_those_of_history(servers, config):
+    hour = int(time.time() - 2) // HOUR * HOUR
+    await ensure_topics(servers, PARTITIONS)
+    for name in ("silent", "history", "backlog"):
+        configure_site(config, name)
+
+    def readings(site, first, last):
+        times = range(first, last + 1, HOUR)
+        return Readings(
+            site=site, readings=[Reading(time=to_datetime(at), power=at // HOUR % 40.0) for at in times]
+        )
+
+    async with AIOKafkaProducer(**kafka_options(servers.broker)) as producer:
+
+        async def send(event, sent_at=None):
+            payload, key = event.model_dump_json().encode(), event.site.encode()
+            await producer.send_and_wait(
+                servers.topic("scada"), payload, key, None, sent_at and sent_at * 1000
+            )
+
+        # Two sites were live five hours ago, when the worker went down. One has gone on sending.
+        for name in ("silent", "backlog"):
+            await send(Deadline(site=name, time=to_datetime(hour - 5 * HOUR)), hour - 5 * HOUR + 1)
+        await send(readings("backlog", hour - 4 * HOUR, hour))
+        await send(readings("history", hour - 3 * DAY, hour - 3 * HOUR))
+
+    async with running(config, servers):
+        silent = list(map(json.loads, await messages(servers, "forecasts", "silent", 6)))
+        await status_when(servers, "history", lambda status: status.clock == hour - 3 * HOUR)
+        await asyncio.sleep(1.5)
+    found = await statuses(servers)
+    assert [one["issue_time"][:19] for one in silent[:6]] == [
+        to_datetime(hour - back * HOUR).isoformat()[:19] for back in range(5, -1, -1)
+    ]
+    assert (found["history"].clock, found["history"].live) == (hour - 3 * HOUR, False)
+    assert found["backlog"].counts["readings"] == 5 and not found["backlog"].counts.get("late")
+
+
+async def test_a_site_is_added_trained_and_rolled_back_without_a_restart_or_a_gap(servers, config, caplog):
+    caplog.set_level("INFO", "stream.service.retraining")
+    site, store, trained = site_named("new", retrain="monthly"), ModelStore(config.data), 16 * 24
+    events = site_events(site, trained + 4)
+    async with running(config, servers), redis_client(servers.redis) as redis:
+        # With this capacity, the generic power curve gives twice what the farm does.
+        configure_site(config, "new", horizon="6h", capacity_mw=100)
+        await publish(servers, events, stop=trained)
+        await status_when(servers, "new", lambda status: status.clock == FIRST_ISSUE + (trained - 1) * HOUR)
+        (verdict,) = await eventually(
+            lambda: [text for text in caplog.messages if text.startswith("retrain")]
+        )
+        assert "takes over" in verdict
+        version = (
+            await status_when(servers, "new", lambda status: status.model_version != "generic")
+        ).model_version
+        await publish(servers, events, trained, trained + 2)
+        await messages(servers, "forecasts", "new", 3 + trained + 2)
+
+        store.change(store.catalogue("new").settings, lambda catalogue: catalogue.rolled_back("generic"))
+        await publish(servers, events, first=trained + 2)
+        forecasts = list(map(json.loads, await messages(servers, "forecasts", "new", 3 + trained + 4)))
+        assert await redis.xlen(journal_key(servers.key_prefix, "new")) < 100
+
+    assert len({one["issue_time"] for one in forecasts}) == len(forecasts) == 3 + trained + 4
+    assert [one["model_version"] for one in forecasts[-5:]] == [
+        "generic",
+        version,
+        version,
+        "generic",
+        "generic",
+    ]
+    assert [one["mode"] for one in forecasts[-5:-3]] == ["new_site", "normal"]
+    promoted = store.catalogue("new").find(version)
+    assert promoted.held_out_loss <= promoted.incumbent_loss
+
+
+async def test_after_redis_is_emptied_the_procedure_restores_every_site(servers, config, store):
+    events = {site: site_events(site, 40, seed) for seed, site in enumerate((NORTH, ODD))}
+    async with running(config, servers) as worker, redis_client(servers.redis) as redis:
+        for site in events:
+            await publish(servers, events[site], stop=30)
+            await messages(servers, "ramps", site.name, 30)
+        before = await statuses(servers)
+        with pytest.raises(GustlineError, match="nothing to rebuild"):
+            await rebuild_state(config, servers)
+        await redis.unlink(*await redis.keys(f"{servers.key_prefix}*"))
+        with pytest.raises(Emptied):
+            await worker.failure()
+    with pytest.raises(Emptied, match="gustline rebuild"):
+        await running(config, servers).__aenter__()
+
+    count = len(await published(servers, "forecasts", PARTITIONS))
+    assert (await rebuild_state(config, servers))[0] == 2
+    assert len(await published(servers, "forecasts", PARTITIONS)) == count
+    assert {name: (one.clock, one.scores) for name, one in (await statuses(servers)).items()} == {
+        name: (one.clock, one.scores) for name, one in before.items()
+    }
+    async with running(config, servers) as worker, httpx.AsyncClient() as client:
+        latest = await client.get(f"{worker.url}/api/forecasts/latest", params={"site": "north"}, timeout=60)
+        assert (
+            latest.json()["id"] == json.loads((await messages(servers, "forecasts", "north", 30))[-1])["id"]
+        )
+        for site in events:
+            await publish(servers, events[site], first=30)
+            await assert_as_unbroken(servers, site, events[site])
+
+
+@pytest.mark.skipif(
+    "GUSTLINE_TEST_BROKER" not in os.environ, reason="the embedded broker has no transactions"
+)
+async def test_aborted_transactions_are_not_read_and_their_markers_hold_nothing_up(servers, config, store):
+    events = site_events(NORTH, 3)
+    await ensure_topics(servers, PARTITIONS)
+    async with AIOKafkaProducer(**kafka_options(servers.broker), transactional_id=servers.prefix) as producer:
+        for _, event in events:
+            topic = servers.topic("weather" if event.type == "weather" else "scada")
+            async with producer.transaction():
+                await producer.send(topic, event.model_dump_json().encode(), b"north")
+            await producer.begin_transaction()
+            await producer.send_and_wait(topic, b"aborted", b"north")
+            await producer.abort_transaction()
+    async with running(config, servers):
+        await assert_as_unbroken(servers, NORTH, events)
+    assert not await published(servers, "rejected", PARTITIONS)
+
+
+async def test_topics_keep_the_partitions_that_they_have_but_must_agree(servers):
+    async with admin_client(servers) as admin:
+        await admin.create_topics([NewTopic(servers.topic("scada"), 3, 1)])
+        await eventually(lambda: _is_listed(admin, servers.topic("scada")))
+        assert await ensure_topics(servers, 12) == 3
+
+        other = type(servers)(servers.broker, servers.redis, f"{servers.prefix}-other")
+        await admin.create_topics(
+            [NewTopic(other.topic("scada"), 3, 1), NewTopic(other.topic("weather"), 1, 1)]
+        )
+        await eventually(lambda: _is_listed(admin, other.topic("weather")))
+        with pytest.raises(GustlineError, match=r"scada has 3, .*weather has 1"):
+            await ensure_topics(other, 3)
+
+
+async def _is_listed(admin, topic):
+    return topic in await admin.list_topics()
