@@ -39,10 +39,10 @@ def inspect(
         time_column,
         unit,
         timezone,
-        label and label.value,
+        label.value if label else None,
         target.value,
-        date_order and date_order.value,
-        decimal and decimal.value,
+        date_order.value if date_order else None,
+        decimal.value if decimal else None,
     )
     first, *others = summarise(files, how)
     if as_json:

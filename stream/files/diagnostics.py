@@ -17,6 +17,7 @@ from stream.files.spacing import usual_step
 from stream.files.tables import PowerTable, ReadOptions, WeatherTable
 from stream.files.units import unit_named
 from stream.files.weather import NoWind, read_weather, weather_beside_power
+from stream.files.wind_columns import wind_variable
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,7 @@ def summarise(paths: Sequence[Path], options: ReadOptions) -> list[Summary]:
     """One summary of the measured series or, if the files hold none, one for each weather source."""
     flagged = unit_named(options.unit) if options.unit else None
     is_about_wind = flagged is not None and flagged.kind == "speed"
-    if is_about_wind and options.power_column:
+    if options.power_column and (is_about_wind or wind_variable(options.power_column)):
         options = replace(options, target="speed")
     try:
         table = read_power(paths, options)

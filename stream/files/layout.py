@@ -17,7 +17,7 @@ from stream.files.grids import Grid, read_grids
 from stream.files.notes import Notes, listed, quoted
 from stream.files.numbers import MISSING, NUMBER
 from stream.files.stamps import DATE
-from stream.files.units import is_unit_label
+from stream.files.units import is_unit_label, unit_in_titles
 from stream.files.unpacking import unpack
 
 _SAMPLE_ROWS = 300
@@ -49,12 +49,17 @@ class Table:
     def columns(self) -> list[str]:
         return list(self.cells.columns)
 
+    @property
+    def titles_on_time(self) -> str:
+        """The title lines that may name the zone. One with a year tells when the export was made."""
+        return ",".join(re.findall(r"(?im)^(?!.*\d{4}).*(?:zone|\btimes?\b|stamp|zeit).*$", self.titles))
+
     def only(self, rows: "pd.Series[bool]") -> "Table":
         return replace(self, cells=self.cells[rows], places=self.places[rows])
 
     def first(self, rows: "pd.Series[bool]", text: "pd.Series[str]") -> str:
         """The start of a message about the first of some rows, as in `a.csv, line 7: 'x'`."""
-        row = rows.idxmax()
+        row = rows.index[rows].tolist()[0]
         return f"{self.places['origin'][row]}, line {self.places['line'][row]}: {quoted(text[row])}"
 
     @cached_property
@@ -108,8 +113,8 @@ def _tables(paths: Sequence[Path], notes: Notes) -> Iterator[tuple[Table, set[Pa
         for name, data in unpack(path):
             for grid in _grids(path, name, data, notes):
                 for table in _tables_in(grid, notes):
-                    titles = re.sub(r"(?<![+\-\d])\d+|(?<=\d)-\d+", "", table.titles)
-                    alike[*table.columns, titles, table.separator, table.utc_offset_s].append((table, path))
+                    stated = unit_in_titles(table.titles), table.titles_on_time, table.utc_offset_s
+                    alike[*table.columns, *stated, table.separator].append((table, path))
     for group in alike.values():
         cells = pd.concat([table.cells for table, _ in group], ignore_index=True)
         places = pd.concat([table.places for table, _ in group], ignore_index=True)

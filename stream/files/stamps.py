@@ -190,7 +190,7 @@ def _days(parts: pd.DataFrame, origin: str, date_order: str | None, notes: Notes
         readings["mdy"] = readings["dmy"]
     if (fields["c"][undecided] > 31).any():
         readings["ymd"] = readings["dmy"]
-    example = "/".join(parts.loc[undecided.idxmax(), ["a", "b", "c"]])
+    example = "/".join(parts[["a", "b", "c"]][undecided].iloc[0])
     order = date_order or _likeliest_order(
         {order: days.mask(undecided, reading) for order, reading in readings.items()}, origin, example
     )
@@ -203,12 +203,13 @@ def _days(parts: pd.DataFrame, origin: str, date_order: str | None, notes: Notes
 def _calendar(
     year: "pd.Series[float]", month: "pd.Series[float]", day: "pd.Series[float]"
 ) -> "pd.Series[float]":
-    year = year.mask(year < 100, year + np.where(year < 70, 2000, 1900))
-    valid = year.between(*_YEARS) & month.between(1, 12) & (day >= 1)
-    months = ((year - 1970) * 12 + month - 1).where(valid, 0).to_numpy(np.int64).astype("datetime64[M]")
-    first, following = ((months + n).astype("datetime64[D]").astype(float) for n in (0, 1))
-    days = day - 1 + first
-    return days.where(valid & (days < following))
+    years, months, days = (part.to_numpy(float) for part in (year, month, day))
+    years = years + np.select([years < 70, years < 100], [2000, 1900], 0)
+    valid = (years >= _YEARS[0]) & (years <= _YEARS[1]) & (months >= 1) & (months <= 12) & (days >= 1)
+    counted = np.where(valid, (years - 1970) * 12 + months - 1, 0).astype(np.int64).astype("datetime64[M]")
+    first, following = ((counted + n).astype("datetime64[D]").astype(float) for n in (0, 1))
+    since_1970 = first + days - 1
+    return pd.Series(np.where(valid & (since_1970 < following), since_1970, np.nan), year.index)
 
 
 def _span(days: "pd.Series[float]") -> float:

@@ -67,7 +67,7 @@ def read_times(
     """The stamps that some of the columns `among` give, and which columns those are."""
     chosen = _flagged_columns(table, options.time_column) if options.time_column else []
     among = chosen if len(chosen) > 1 else among
-    parts = _part_columns(table, among)
+    parts = part_columns(table, among)
     dated = [name for name in dated_columns(table) if name in among]
     if len(chosen) == 1 and not _is_clock(table, chosen[0]) and chosen[0] not in parts.values():
         dated = chosen
@@ -115,7 +115,7 @@ def _flagged_columns(table: Table, flag: str) -> list[str]:
     return found
 
 
-def _part_columns(table: Table, among: Sequence[str]) -> dict[str, str]:
+def part_columns(table: Table, among: Sequence[str]) -> dict[str, str]:
     """MM is the month the first time and the minute the second, so each column takes one part only."""
     parts: dict[str, str] = {}
     for name in among:
@@ -188,7 +188,7 @@ def _with_time_of_day(
     used = {part: parts[part] for part in ("hour", "minute", "second", "period", "clock") if part in parts}
     if not used:
         return days, []
-    numbers = {
+    numbers: dict[str, pd.Series[float]] = {
         part: pd.to_numeric(
             table.cells[name].str.replace(r"[A-Za-z*]$", "", regex=True).str.replace(",", "."),
             errors="coerce",

@@ -18,7 +18,7 @@ from stream.files.repeats import without_repeats
 from stream.files.reshaping import reshaped
 from stream.files.run_times import read_run_times
 from stream.files.tables import ReadOptions, WeatherTable
-from stream.files.time_columns import dated_columns
+from stream.files.time_columns import dated_columns, part_columns
 from stream.files.wind_columns import read_wind, wind_columns
 from stream.files.words import Words
 from stream.files.zones import as_utc
@@ -91,7 +91,10 @@ def _parts(table: Table, options: ReadOptions) -> list[_Source]:
     """The table's rows, split by file and by place."""
     notes, options = Notes(), _own_options(table, options)
     table = reshaped(table, notes)
-    columns = wind_columns(table, table.columns, notes)
+    # DD is the day beside a year, and the wind's direction anywhere else.
+    parts_of_time = part_columns(table, table.columns)
+    day = parts_of_time.get("day") if "year" in parts_of_time else None
+    columns = wind_columns(table, [name for name in table.columns if name != day], notes)
     if not columns:
         raise NoWind(
             f"{table.name}: none of {listed(table.columns)} is wind; "
@@ -111,10 +114,15 @@ def _parts(table: Table, options: ReadOptions) -> list[_Source]:
     notes.skip("rows without wind", (has_time & ~has_wind).sum())
 
     rows = rows[has_time & has_wind]
-    places_in = rows.groupby("origin")["place"].nunique()
+    places_in = rows.groupby("origin")["place"].nunique().to_dict()
     parts = [
         _Source(
-            _stem(str(origin)), str(where), places_in[origin] > 1, list(wind), part, Notes(notes.assumed[:])
+            _stem(str(origin)),
+            str(where),
+            places_in[origin] > 1,
+            list(wind.columns),
+            part,
+            Notes(notes.assumed[:]),
         )
         for (origin, where), part in rows.groupby(["origin", "place"], sort=False)
     ]

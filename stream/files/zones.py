@@ -54,8 +54,7 @@ def choose_zone(table: Table, stamps: Stamps, columns: list[str], flag: str | No
     if flagged:
         notes.assume(f"Times are in {flagged}, as --timezone says.")
         return flagged
-    titles = re.findall(r"(?im)^(?!.*\d{4}).*(?:zone|\btimes?\b|stamp|zeit).*$", table.titles)
-    in_titles = next(filter(None, map(_zone_in, ",".join(titles).split(","))), None)
+    in_titles = next(filter(None, map(_zone_in, table.titles_on_time.split(","))), None)
     if named := _zone_in(stamps.zone_name) or in_header or in_titles:
         notes.assume(f"Times are in {named}, going by the file; --timezone changes that.")
         return named
@@ -106,7 +105,9 @@ def _placed(wall: "pd.Series[float]", zone: tzinfo, summer: bool) -> "pd.Series[
     """UTC seconds, NaN for a time that the spring skips. `summer` picks a side of the repeated hour."""
     naive = as_utc(wall.fillna(0)).tz_localize(None)
     placed = naive.tz_localize(zone, ambiguous=np.full(len(wall), summer), nonexistent="NaT")
-    return pd.Series(placed.astype("int64"), wall.index).where(wall.notna() & placed.notna())
+    return pd.Series(
+        np.where(wall.isna() | np.asarray(placed.isna()), np.nan, placed.astype("int64")), wall.index
+    )
 
 
 def _sides(wall: "pd.Series[float]", zone: tzinfo) -> tuple["pd.Series[float]", "pd.Series[float]"]:
@@ -127,6 +128,8 @@ def to_utc(
 
     A row in the hour that the spring skips is NaN, and an error if it `matters`.
     """
+    if isinstance(zone, timezone):
+        return stamps.wall - stamps.offset.fillna(zone.utcoffset(None).total_seconds()) + stamps.elapsed
     wall = stamps.wall.where(stamps.offset.isna())
     early, late = _sides(wall, zone)
     # The hour that ends at a change may be stamped by the old clock: 02:00 in spring, 03:00 twice in autumn.
@@ -135,7 +138,8 @@ def to_utc(
     night = [series, (wall + DAY / 2) // DAY]
     at_first = (is_doubled & (early != late) & (old_early == old_late)).groupby(night).transform("any")
     at_last = (is_doubled & (early == late) & (old_early < old_late)).groupby(night).transform("any")
-    by_old_clock = (at_last.eq(True) & ~at_first.eq(True)) | (early.isna() & matters)
+    is_taken = pd.MultiIndex.from_arrays([series, old_early]).isin(pd.MultiIndex.from_arrays([series, early]))
+    by_old_clock = (at_last.eq(True) & ~at_first.eq(True)) | (early.isna() & matters & ~is_taken)
     early, late = early.mask(by_old_clock, old_early), late.mask(by_old_clock, old_late)
 
     skipped = wall.notna() & early.isna() & matters

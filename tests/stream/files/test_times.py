@@ -109,6 +109,7 @@ def test_a_change_of_step_keeps_energy_right(power):
     [
         (AUTUMN, {}, "line 3 and line 5.*--timezone"),
         (["2024-03-31 02:20", "2024-03-31 02:30"], {"timezone": "Europe/Berlin"}, "line 2.*does not exist"),
+        (["2024-03-31 02:00", "2024-03-31 03:00"], {"timezone": "Europe/Berlin"}, "line 2.*does not exist"),
         (AUTUMN, {"timezone": "Mars/Olympus"}, "--timezone 'Mars/Olympus'"),
         (["2024-01-01 10:00 IST", "2024-01-01 11:00 IST"], {}, "'ist' is unclear; give --timezone"),
         ([f"2024-01-01 {hour % 12 + 1}:00" for hour in range(24)], {}, "12-hour clock"),

@@ -58,6 +58,12 @@ def test_available_at_and_leads_as_durations(weather):
     assert (clocks(source), clocks(source, "available_at")) == (["03:00", "04:00"], ["02:00"] * 2)
 
 
+def test_a_buoy_file_in_aligned_columns(weather):
+    header = "#YY  MM DD hh mm WDIR WSPD GST\n#yr  mo dy hr mn degT m/s  m/s\n"
+    (source,) = weather(header + "2024 05 14 00 00 200  5.0  7.0\n2024 05 14 00 10 999  6.0  8.0\n")
+    assert source.frame[["speed", "direction"]].fillna(-1).to_numpy().tolist() == [[5, 200], [6, -1]]
+
+
 def test_a_run_given_as_date_and_cycle(weather):
     (source,) = weather("date,cycle,fhr,u,v\n20240514,06,1,1,1\n20240514,06,2,1,1\n20240514,12,1,1,1\n")
     assert clocks(source) == ["07:00", "08:00", "13:00"]
