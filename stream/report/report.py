@@ -78,7 +78,8 @@ def _ramps(scores: Json) -> Iterator[str]:
             "Raised",
             "Detected",
             "False alarms",
-            "Critical success index",
+            "CSI",
+            "CSI, any size",
             "Early",
             "On time",
             "Late",
@@ -90,6 +91,7 @@ def _ramps(scores: Json) -> Iterator[str]:
                 number(row["detection_rate"], ".0%"),
                 number(row["false_alarm_ratio"], ".0%"),
                 number(row["csi"], ".2f"),
+                number(row["csi_any_size"], ".2f"),
                 *(number(row[timing], "g") for timing in ("early", "on_time", "late")),
             ]
             for name, row in (
