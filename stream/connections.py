@@ -29,7 +29,7 @@ PATIENCE_S = 4.0
 
 _MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
 _TLS_FILES = ("ca", "cert", "key")
-_HOST = r"(?:\[[0-9a-fA-F:]+\]|[\w.-]+)(?::\d{1,5})?"
+_HOST = r"(?:\[[0-9a-fA-F:]+\]|[\w-]{1,63}(?:\.[\w-]{1,63})*\.?)(?::\d{1,5})?"
 _URL = re.compile(
     r"(?:(?P<scheme>\w+)://)?"
     r"(?:(?P<user>[^:/?]*)(?::(?P<password>.*))?@)?"
@@ -86,8 +86,6 @@ def broker_address(url: str) -> Address:
     address = _parse("broker", url, "kafka", 9092, (*_TLS_FILES, "mechanism"))
     if address.options.get("mechanism", "PLAIN").upper() not in _MECHANISMS:
         raise GustlineError(f"the broker's mechanism must be one of {', '.join(_MECHANISMS)}")
-    if address.password and not address.user:
-        raise GustlineError("the broker's password needs a user, as in kafkas://USER@HOST:PORT")
     return address
 
 
@@ -166,6 +164,8 @@ def _parse(setting: str, url: str, scheme: str, port: int, known: tuple[str, ...
         raise GustlineError(f"the {setting} URL names a TLS file, so it must start with {scheme}s://")
     if "key" in address.options and "cert" not in address.options:
         raise GustlineError(f"the {setting} URL's key needs cert too")
+    if scheme == "kafka" and match["password"] and not address.user:
+        raise GustlineError("the broker's password needs a user, as in kafkas://USER@HOST:PORT")
     if address.user and not address.password:
         raise GustlineError(
             f"the {setting} URL's user needs a password: write USER:PASSWORD@ or set {variable}"

@@ -16,8 +16,8 @@ from agents.errors import GustlineError
 LOOPBACK = "127.0.0.1"
 
 # The shell turns into the server and leaves a watcher that reads a pipe from the parent.
-# However the parent ends, the pipe closes, and the watcher stops its own process group.
-_TIED_TO_PARENT = 'exec 9<&0; (read -r _ <&9; kill -CONT 0; kill 0) & exec "$@" </dev/null 9<&-'
+# However the parent ends, the pipe closes, and the watcher sends signal $0 to its own process group.
+_TIED_TO_PARENT = 'exec 9<&0; (read -r _ <&9; kill -s CONT 0; kill -s "$0" 0) & exec "$@" </dev/null 9<&-'
 
 
 def free_port(preferred: int = 0) -> int:
@@ -51,7 +51,7 @@ class ServerProcess:
         with self.log.open("wb") as log:
             # A session of its own keeps Ctrl-C from reaching the server before its clients have finished.
             self._process = subprocess.Popen(
-                ["/bin/sh", "-c", _TIED_TO_PARENT, self.name, *self.command],
+                ["/bin/sh", "-c", _TIED_TO_PARENT, "TERM" if self.grace_s else "KILL", *self.command],
                 stdin=subprocess.PIPE,
                 stdout=log,
                 stderr=log,

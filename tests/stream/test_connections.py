@@ -52,6 +52,7 @@ def test_passwords_may_come_from_the_environment(monkeypatch):
         (broker_address, "kafka://:hunter22@one", "needs a user"),
         (kafka_options, "kafkas://ann:hunter22@one?ca=missing.pem", "cannot load missing.pem.*No such file"),
         (kafka_options, "kafkas://ann:hunter22@one?key=key.pem", "needs cert"),
+        (redis_address, "redis://:hunter22@one..two", "must look like redis://"),
         (redis_address, "", "must look like redis://"),
         (redis_address, "redis://:hunter22@one,two", "one host"),
         (redis_address, "redis://hunter22@one", "needs a password"),

@@ -2,6 +2,7 @@ import socket
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -9,6 +10,7 @@ from redis import Redis
 
 from agents.errors import GustlineError
 from stream.connections import broker_address, redis_address, redis_options
+from stream.probes import check_broker, check_redis
 from stream.servers.embedded import embedded_servers, programs, running_servers
 from stream.servers.process import LOOPBACK, ServerProcess, free_port
 
@@ -64,13 +66,26 @@ def test_they_keep_the_folder_to_themselves_and_end_when_their_parent_is_killed(
         servers = running_servers(tmp_path)
         with pytest.raises(GustlineError, match="another Gustline"), embedded_servers(tmp_path):
             pass
-        assert all(map(is_open, ports(servers)))
+        clients = [socket.create_connection((LOOPBACK, port)) for port in ports(servers)]
         parent.kill()
 
     deadline = time.monotonic() + 20
+    for client in clients:
+        with client, suppress(ConnectionResetError):
+            client.settimeout(20)
+            assert client.recv(1) == b""
     while any(map(is_open, ports(servers))) or running_servers(tmp_path):
         assert time.monotonic() < deadline
         time.sleep(0.05)
+
+
+@pytest.mark.anyio
+async def test_passwords_meant_for_other_servers_do_no_harm(tmp_path, monkeypatch):
+    monkeypatch.setenv("GUSTLINE_BROKER_PASSWORD", "for-another-kafka")
+    monkeypatch.setenv("GUSTLINE_REDIS_PASSWORD", "for-another-redis")
+    with embedded_servers(tmp_path) as servers:
+        assert await check_broker(servers.broker) is None
+        assert await check_redis(servers.redis) is None
 
 
 def test_damaged_data_is_refused_and_left_alone(tmp_path):
