@@ -81,7 +81,7 @@ def empirical(mean: Floats, standardised_errors: Floats) -> Floats:
 
 def member_quantiles(shape: Floats, mean: Floats, sigma: Floats) -> Floats:
     """[row, level], not yet clipped to 0 and 1."""
-    return quantiles_and_slopes(shape, mean, sigma)[0]
+    return np.asarray(quantiles_and_slopes(shape, mean, sigma)[0])
 
 
 def ensemble_quantiles(shapes: Sequence[Floats], mean: Floats, sigma: Floats, weights: Floats) -> Floats:

@@ -19,7 +19,7 @@ EVIDENCE_SEARCH = {"lambda_1": 0, "lambda_2": 1e-12, "max_iter": 100, "tol": 1e-
 """With scikit-learn's own prior on the precisions, few of them grow large enough for pruning."""
 
 CANDIDATE_KERNELS = 150
-WIDTH = 1.0
+WIDTH = 3.0
 """Of the sparse model's kernels: their variance is this times the number of inputs."""
 
 
@@ -60,7 +60,7 @@ def fit_sparse_bayes(inputs: Floats, observed: Floats) -> SparseBayes:
 
 
 def kernels(inputs: Floats, centres: Floats) -> Floats:
-    return np.exp(-_squared_distances(inputs, centres) / (2 * WIDTH * max(inputs.shape[1], 1)))
+    return np.asarray(np.exp(-_squared_distances(inputs, centres) / (2 * WIDTH * inputs.shape[1])))
 
 
 @stored("conditional_kde")

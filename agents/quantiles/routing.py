@@ -80,7 +80,7 @@ def _loss_by_lead(model: QuantileModel, context: Context, observed: Floats, lead
 
 
 def _dispatch(models: Sequence[QuantileModel], choice: Ints, context: Context) -> Floats:
-    chosen = set(choice.tolist())
+    chosen: set[int] = set(choice.tolist())
     if len(chosen) == 1 and len(context) <= _BATCH:
         return models[chosen.pop()].quantiles(context)
     quantiles = np.empty((len(context), len(LEVELS)))

@@ -123,7 +123,8 @@ def interval_score(quantiles: Floats, observed: Floats) -> Floats:
     Eq. 29 of the MDE paper has the point forecast in place of the measurement, by mistake.
     """
     outside = np.maximum(quantiles[:, _LOWER] - observed[:, None], observed[:, None] - quantiles[:, _UPPER])
-    return sharpness(quantiles) + np.maximum(outside, 0) / LEVELS[_LOWER]
+    penalty: Floats = np.maximum(outside, 0) / LEVELS[_LOWER]
+    return sharpness(quantiles) + penalty
 
 
 def _sums(point: Floats, quantiles: Floats, observed: Floats) -> Floats:
