@@ -73,10 +73,10 @@ def publish(
         time_column,
         unit,
         timezone,
-        label and label.value,
+        label.value if label else None,
         settings.target,
-        date_order and date_order.value,
-        decimal and decimal.value,
+        date_order.value if date_order else None,
+        decimal.value if decimal else None,
     )
     readings = read_site_power(settings, power, how) if power else None
     timed = list(events(settings, readings, read_site_weather(weather, power or [], how), first, last))
