@@ -1,6 +1,7 @@
 """The data folder: each site's catalogue, model files and training history."""
 
 import hashlib
+import os
 import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -50,7 +51,15 @@ class ModelStore:
         return sorted(self.data.glob(f"sites/*/{_CATALOGUE}"))
 
     def catalogue(self, site: str) -> Catalogue | None:
-        path = self.catalogue_path(site)
+        return self.catalogue_in(self.folder(site).name)
+
+    def folder_names(self) -> list[str]:
+        """Far quicker than `catalogue_paths`, but a folder may have no catalogue yet."""
+        sites = self.data / "sites"
+        return os.listdir(sites) if sites.is_dir() else []  # noqa: PTH208
+
+    def catalogue_in(self, folder_name: str) -> Catalogue | None:
+        path = self.data / "sites" / folder_name / _CATALOGUE
         return read_catalogue(path) if path.exists() else None
 
     def model(self, site: str, version: str) -> SiteModel:

@@ -80,11 +80,13 @@ class App(faust.App):
     @property
     def lease(self) -> Lease | None:
         """None while the group rebalances."""
-        consumer = self.consumer
-        if not self.rebalancing and consumer.term and (not self._lease or self._lease.term != consumer.term):
-            self._lease = Lease(consumer.term, dict(consumer.start_offsets), consumer.commit_offsets)
+        term, offsets = self.consumer.assigned
+        if offsets is None:
+            return None
+        if self._lease is None or self._lease.term != term:
+            self._lease = Lease(term, dict(offsets), self.consumer.commit_offsets)
             _log.info("took partitions", extra={"partitions": sorted(self._lease.partitions)})
-        return self._lease if self._lease and not self._lease.ending else None
+        return None if self._lease.ending else self._lease
 
     @property
     def busy(self) -> bool:

@@ -8,7 +8,7 @@ transactions are not delivered.
 import asyncio
 import logging
 from collections.abc import Coroutine, Mapping
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.coordinator.assignors.range import RangePartitionAssignor
@@ -28,6 +28,16 @@ _RECORDS_PER_FETCH = 500
 _REQUEST_TIMEOUT_S = 15
 
 
+class Assignment(NamedTuple):
+    """`term` counts assignments, and each message carries it as its `generation_id`.
+
+    `offsets` are where reading began, once that is known.
+    """
+
+    term: int
+    offsets: dict[TP, int] | None
+
+
 class Consumer(faust_driver.Consumer):
     """Its thread runs the Kafka client, so heartbeats go on while the worker is busy."""
 
@@ -39,14 +49,8 @@ class Consumer(faust_driver.Consumer):
         super().__init__(*args, **kwargs)
 
     @property
-    def term(self) -> int:
-        """Counts assignments. Each message carries its term as `generation_id`."""
-        return self._thread.term
-
-    @property
-    def start_offsets(self) -> dict[TP, int]:
-        """Where this term began to read."""
-        return self._thread.start_offsets
+    def assigned(self) -> Assignment:
+        return self._thread.assigned
 
     async def commit_offsets(self, offsets: Mapping[TP, int]) -> None:
         """Raises KafkaError if the group has moved on without this worker."""
@@ -75,8 +79,7 @@ class ConsumerThread(faust_driver.AIOKafkaConsumerThread):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self.term = 0
-        self.start_offsets: dict[TP, int] = {}
+        self.assigned = Assignment(0, None)
         self._servers = self.consumer.servers
         self._waiting: dict[TopicPartition, list[Any]] = {}
         self._fetched: dict[TopicPartition, int] = {}
@@ -100,11 +103,10 @@ class ConsumerThread(faust_driver.AIOKafkaConsumerThread):
 
     async def on_partitions_assigned(self, assigned: set[TP], generation_id: int = 0) -> None:
         # Kafka's generation starts again when a group is lost, so it cannot tell all old messages from new.
-        self.term += 1
-        self.app.consumer_generation_id = self.term
-        self.start_offsets = {}
+        term = self.app.consumer_generation_id = self.assigned.term + 1
+        self.assigned = Assignment(term, None if assigned else {})
         self._forget()
-        await super().on_partitions_assigned(assigned, self.term)
+        await super().on_partitions_assigned(assigned, term)
 
     async def seek_to_committed(self) -> Mapping[TP, int]:
         offsets: Mapping[TP, int] = await self.call_thread(self._rewind)
@@ -141,15 +143,15 @@ class ConsumerThread(faust_driver.AIOKafkaConsumerThread):
 
     async def _rewind(self) -> dict[TP, int]:
         """Faust drops what it fetched during a rebalance, so even a partition with no commit must go back."""
-        term, partitions = self.term, list(self.client.assignment())
+        term, partitions = self.assigned.term, list(self.client.assignment())
         committed = await asyncio.gather(*map(self.client.committed, partitions))
         offsets = {TP(*tp): offset or 0 for tp, offset in zip(partitions, committed, strict=True)}
-        if term != self.term:
+        if term != self.assigned.term:
             return {}
         for tp, offset in _for_client(offsets).items():
             self.client.seek(tp, offset)
         self._forget()
-        self.start_offsets = offsets
+        self.assigned = Assignment(term, offsets)
         return offsets
 
     def _forget(self) -> None:

@@ -35,7 +35,7 @@ Event = TypeVar("Event", bound=Message)
 _ROUND_S = 0.25
 """A round stops taking input after this long, which bounds its outbox and how long a stop must wait."""
 _REVIEW_EVERY_S = 5
-_SITES_TAKEN_UP_AT_ONCE = 100
+_REVIEWED_AT_ONCE = 100
 
 
 class Input(NamedTuple, Generic[Event]):
@@ -75,7 +75,7 @@ class Driver(ABC, Generic[State, Event]):
         self.snapshots: dict[str, Snapshot[State]] = {}
         self.stopped: dict[str, str] = {}
         self._seen: dict[str, Site] = {}
-        self._to_take_up: list[str] = []
+        self._to_review: list[str] = []
         self._reviewed = 0.0
 
     @abstractmethod
@@ -104,7 +104,7 @@ class Driver(ABC, Generic[State, Event]):
     def begin(self, lease: Lease) -> None:
         self.lease = lease
         self.snapshots, self.stopped, self._seen = {}, {}, {}
-        self._to_take_up, self._reviewed = [], 0.0
+        self._to_review, self._reviewed = [], 0.0
 
     def running(self) -> dict[str, tuple[Site, State]]:
         return {
@@ -120,27 +120,23 @@ class Driver(ABC, Generic[State, Event]):
 
     async def tend(self) -> None:
         """Take up sites that are new, changed or stopped, whether or not they have input."""
-        if not self._to_take_up and time.monotonic() - self._reviewed > _REVIEW_EVERY_S:
+        if not self._to_review and time.monotonic() - self._reviewed > _REVIEW_EVERY_S:
             # The list in Redis may have sites that were removed, or damaged, while no worker had them.
-            listed = set() if self._reviewed else await self.store.listed()
-            self._to_take_up = await self.runtime.compute(lambda: self._review(listed))
+            names = set() if self._reviewed else await self.store.listed()
+            names.update(await self.runtime.compute(self.runtime.sites.names), self.snapshots, self.stopped)
+            partitions, count = self.lease.partitions, self.runtime.partitions
+            self._to_review = sorted(name for name in names if home_partition(name, count) in partitions)
             self._reviewed = time.monotonic()
-        names = self._to_take_up[:_SITES_TAKEN_UP_AT_ONCE]
-        del self._to_take_up[:_SITES_TAKEN_UP_AT_ONCE]
-        await self._run({name: [] for name in names}, retry_stopped=True)
+        some, self._to_review = self._to_review[:_REVIEWED_AT_ONCE], self._to_review[_REVIEWED_AT_ONCE:]
+        if some:
+            due = await self.runtime.compute(lambda: list(filter(self._needs_attention, some)))
+            await self._run({name: [] for name in due}, retry_stopped=True)
 
-    def _review(self, listed: set[str]) -> list[str]:
-        sites, partitions, count = self.runtime.sites, self.lease.partitions, self.runtime.partitions
-        names = {name for name in sites.names() | listed if home_partition(name, count) in partitions}
-        due = []
-        for name in sorted({*names, *self.snapshots, *self.stopped}):
-            try:
-                site = sites.get(name)
-                if name in self.stopped or site is None or site is not self._seen.get(name):
-                    due.append(name)
-            except Unreadable:
-                due.append(name)
-        return due
+    def _needs_attention(self, name: str) -> bool:
+        try:
+            return name not in self._seen or self.runtime.sites.get(name) is not self._seen[name]
+        except Unreadable:
+            return True
 
     def _route(
         self, records: Sequence[Record]
@@ -229,6 +225,10 @@ class Driver(ABC, Generic[State, Event]):
                     problems[name] = _REMOVED
             except Unreadable as error:
                 problems[name] = str(error)
+            except Exception as error:
+                if name not in self.stopped:
+                    _log.exception("a site met an internal error", extra={"site": name})
+                problems[name] = f"internal error: {error!r}"
             if time.monotonic() > until:
                 break
         return done

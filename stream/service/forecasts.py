@@ -71,7 +71,13 @@ class ForecastDriver(Driver[Served, Event]):
         if site.catalogue.chosen == site.catalogue.active:
             return site
         sites, name = self.runtime.sites, site.settings.name
-        catalogue = sites.store.change(site.settings, lambda catalogue: catalogue.activated(clock))
+        try:
+            catalogue = sites.store.change(site.settings, lambda catalogue: catalogue.activated(clock))
+        except OSError as error:
+            _log.error(
+                "the site keeps its model, as the switch cannot be stored: %s", error, extra={"site": name}
+            )
+            return site
         _log.info("the site switches model", extra={"site": name, "version": catalogue.active})
         return sites.get(name) or site
 

@@ -41,26 +41,25 @@ async def retrain_when_due(runtime: Runtime, driver: ForecastDriver) -> None:
     not_before: dict[str, float] = {}
     while True:
         await asyncio.sleep(1)
-        due = [
-            (site, served.agent.clock or 0)
-            for name, (site, served) in driver.running().items()
-            if is_due(site, served.agent) and time.monotonic() >= not_before.get(name, 0)
-        ]
-        if not due:
-            continue
-        site, clock = min(due, key=lambda one: one[0].catalogue.tried_until)
-        name = site.settings.name
-        try:
-            if await runtime.compute(lambda name=name: runtime.sites.get(name)) is not site:  # type: ignore[misc]
-                continue  # The driver has yet to see what the last job did.
-            verdict = await _retrain(runtime, site, clock)
-        except (GustlineError, OSError, RedisError) as error:
-            _log.error("retraining failed: %s", str(error) or repr(error), extra={"site": name})
-            runtime.metrics.retrainings.labels("failed").inc()
-            not_before[name] = time.monotonic() + _RETRY_AFTER_S
-        else:
-            _log.info("retrained: %s", verdict.reason, extra={"site": name})
-            runtime.metrics.retrainings.labels("promoted" if verdict.promoted else "kept").inc()
+        for name in [name for name, (site, served) in driver.running().items() if is_due(site, served.agent)]:
+            if time.monotonic() < not_before.get(name, 0):
+                continue
+            try:
+                await _retrain_if_still_due(runtime, driver, name)
+            except (GustlineError, OSError, RedisError) as error:
+                _log.error("retraining failed: %s", str(error) or repr(error), extra={"site": name})
+                runtime.metrics.retrainings.labels("failed").inc()
+                not_before[name] = time.monotonic() + _RETRY_AFTER_S
+
+
+async def _retrain_if_still_due(runtime: Runtime, driver: ForecastDriver, name: str) -> None:
+    """While the site waited for its turn, it may have been retrained, or have passed to another worker."""
+    site = await runtime.compute(lambda: runtime.sites.get(name))
+    snapshot = driver.snapshots.get(name)
+    if site and snapshot and snapshot.state and is_due(site, snapshot.state.agent):
+        verdict = await _retrain(runtime, site, snapshot.state.agent.clock or 0)
+        _log.info("retrained: %s", verdict.reason, extra={"site": name})
+        runtime.metrics.retrainings.labels("promoted" if verdict.promoted else "kept").inc()
 
 
 async def _retrain(runtime: Runtime, site: Site, clock: int) -> Verdict:

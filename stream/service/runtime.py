@@ -7,11 +7,14 @@ from contextlib import asynccontextmanager
 from dataclasses import dataclass
 from typing import TypeVar
 
+from aiokafka.errors import KafkaError
 from redis.asyncio import Redis
+from redis.exceptions import RedisError
 
+from agents.errors import GustlineError
 from state.archive import Archive
 from stream.config import Config
-from stream.connections import Servers, redis_client
+from stream.connections import Servers, broker_address, redis_address, redis_client
 from stream.probes import check_broker, check_redis
 from stream.service.health import Health
 from stream.service.metrics import Metrics
@@ -46,16 +49,21 @@ class Runtime:
 async def connected(config: Config, servers: Servers) -> AsyncIterator[Runtime]:
     await check_broker(servers.broker)
     await check_redis(servers.redis)
-    partitions = await ensure_topics(servers, config.partitions)
-    async with (
-        redis_client(servers.redis, socket_timeout=_REDIS_TIMEOUT_S) as redis,
-        sending(servers, partitions) as sender,
-    ):
-        archive = Archive(redis, servers.key_prefix, config.archive_kb)
-        health, thread = Health(config.stall_timeout), ThreadPoolExecutor(1, "compute")
-        try:
+    thread = ThreadPoolExecutor(1, "compute")
+    try:
+        partitions = await ensure_topics(servers, config.partitions)
+        async with (
+            redis_client(servers.redis, socket_timeout=_REDIS_TIMEOUT_S) as redis,
+            sending(servers, partitions) as sender,
+        ):
+            archive = Archive(redis, servers.key_prefix, config.archive_kb)
+            sites, health = Sites(config), Health(config.stall_timeout)
             yield Runtime(
-                config, servers, partitions, redis, sender, archive, Sites(config), health, Metrics(), thread
+                config, servers, partitions, redis, sender, archive, sites, health, Metrics(), thread
             )
-        finally:
-            thread.shutdown(wait=False, cancel_futures=True)
+    except KafkaError as error:
+        raise GustlineError(f"the broker at {broker_address(servers.broker)} has failed: {error}") from error
+    except RedisError as error:
+        raise GustlineError(f"Redis at {redis_address(servers.redis)} has failed: {error}") from error
+    finally:
+        thread.shutdown(wait=False, cancel_futures=True)

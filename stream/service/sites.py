@@ -1,7 +1,6 @@
 """The sites of a worker: those in the configuration and those with stored models, as they are now."""
 
 import logging
-from contextlib import suppress
 from pathlib import Path
 
 from agents.errors import GustlineError
@@ -47,16 +46,16 @@ class Sites:
         self._file = config.file
         self._file_stamp: _Stamp = None
         self._configured = {site.name: site for site in config.sites}
-        self._names_by_path: dict[Path, str | None] = {}
+        self._names_by_folder: dict[str, str | None] = {}
         self._known: dict[str, tuple[Path, _Stamp, SiteSettings | None, Site]] = {}
 
     def names(self) -> set[str]:
         self._read_configuration()
-        self._names_by_path = {
-            path: self._names_by_path.get(path) or self._name_in(path)
-            for path in self.store.catalogue_paths()
+        known = self._names_by_folder
+        self._names_by_folder = {
+            folder: known.get(folder) or self._name_in(folder) for folder in self.store.folder_names()
         }
-        return {*self._configured, *filter(None, self._names_by_path.values())}
+        return {*self._configured, *filter(None, self._names_by_folder.values())}
 
     def knows(self, name: str) -> bool:
         """A site that cannot run is known too: its input is kept for it."""
@@ -78,6 +77,7 @@ class Sites:
         catalogue = read_catalogue(path) if stamp else Catalogue("")
         settings = _combined(catalogue, configured) if catalogue.versions else configured
         if settings is None:
+            self._names_by_folder.pop(path.parent.name, None)
             return None
         site = Site(settings, catalogue, self.store)
         self._known[name] = (path, stamp, configured, site)
@@ -87,21 +87,22 @@ class Sites:
         """Free the models of sites that may now be another worker's."""
         self._known = {}
 
-    def _name_in(self, path: Path) -> str | None:
+    def _name_in(self, folder: str) -> str | None:
         try:
-            return read_catalogue(path).settings.name
+            catalogue = self.store.catalogue_in(folder)
         except Unreadable as error:
-            if path not in self._names_by_path:
+            if folder not in self._names_by_folder:
                 _log.error("%s", error)
             return None
+        return catalogue.settings.name if catalogue else None
 
     def _read_configuration(self) -> None:
-        if self._file and (stamp := _stamp(self._file)) != self._file_stamp:
-            self._file_stamp = stamp
-            try:
+        try:
+            if self._file and (stamp := _stamp(self._file)) != self._file_stamp:
+                self._file_stamp = stamp
                 self._configured = {site.name: site for site in read_sites(self._file)}
-            except GustlineError as error:
-                _log.error("the sites stay as they were: %s", error)
+        except GustlineError as error:
+            _log.error("the sites stay as they were: %s", error)
 
 
 def _combined(catalogue: Catalogue, configured: SiteSettings | None) -> SiteSettings:
@@ -118,7 +119,10 @@ def _combined(catalogue: Catalogue, configured: SiteSettings | None) -> SiteSett
 
 
 def _stamp(path: Path) -> _Stamp:
-    with suppress(FileNotFoundError, NotADirectoryError):
+    try:
         found = path.stat()
-        return found.st_ino, found.st_mtime_ns, found.st_size
-    return None
+    except FileNotFoundError:
+        return None
+    except OSError as error:
+        raise Unreadable(f"cannot read {path}: {error.strerror}") from error
+    return found.st_ino, found.st_mtime_ns, found.st_size

@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
 from contextlib import asynccontextmanager
+from functools import lru_cache
 from typing import Any, get_args
 
 from aiokafka import TopicPartition
@@ -22,6 +23,7 @@ RETENTION = 35 * DAY
 _MOST_REPLICAS = 3
 
 
+@lru_cache(maxsize=2**17)
 def home_partition(site: str, partitions: int) -> int:
     """As the Java client partitions a key.
 

@@ -3,6 +3,7 @@
 import asyncio
 import json
 import os
+import shutil
 import time
 from base64 import b64decode
 
@@ -121,7 +122,12 @@ async def test_bad_input_is_rejected_with_its_reason_and_stray_input_finds_its_w
         for payload in bad:
             await send_raw(servers, "scada", payload or None, b"north", home_partition("north", PARTITIONS))
         await send_raw(servers, "forecasts", b"{}")
-        await publish(servers, events[NORTH])
+        await publish(servers, events[NORTH], stop=2)
+        await messages(servers, "forecasts", "north", 2)
+        async with redis_client(servers.redis) as redis:
+            # As if a worker that had lost the site had just made its last commit.
+            await redis.hincrby(f"{servers.key_prefix}state:forecast:north", "version")
+        await publish(servers, events[NORTH], first=2)
         for _, event in events[ODD]:
             topic = "weather" if event.type == "weather" else "scada"
             wrong = 1 - home_partition(ODD.name, PARTITIONS)
@@ -210,7 +216,7 @@ async def test_deadlines_close_the_steps_of_a_silent_site_but_never_those_of_his
     assert found["backlog"].counts["readings"] == 5 and not found["backlog"].counts.get("late")
 
 
-async def test_a_site_is_added_trained_and_rolled_back_without_a_restart_or_a_gap(servers, config, caplog):
+async def test_a_site_is_added_trained_rolled_back_and_removed_without_a_restart(servers, config, caplog):
     caplog.set_level("INFO", "stream.service.retraining")
     site, store, trained = site_named("new", retrain="monthly"), ModelStore(config.data), 16 * 24
     events = site_events(site, trained + 4)
@@ -234,6 +240,16 @@ async def test_a_site_is_added_trained_and_rolled_back_without_a_restart_or_a_ga
         forecasts = list(map(json.loads, await messages(servers, "forecasts", "new", 3 + trained + 4)))
         assert await redis.xlen(journal_key(servers.key_prefix, "new")) < 100
 
+        promoted = store.catalogue("new").find(version)
+
+        config.file.write_text("")
+        shutil.rmtree(store.folder("new"))
+
+        async def is_unlisted():
+            return not await statuses(servers)
+
+        await eventually(is_unlisted)
+
     assert len({one["issue_time"] for one in forecasts}) == len(forecasts) == 3 + trained + 4
     assert [one["model_version"] for one in forecasts[-5:]] == [
         "generic",
@@ -243,7 +259,6 @@ async def test_a_site_is_added_trained_and_rolled_back_without_a_restart_or_a_ga
         "generic",
     ]
     assert [one["mode"] for one in forecasts[-5:-3]] == ["new_site", "normal"]
-    promoted = store.catalogue("new").find(version)
     assert promoted.held_out_loss <= promoted.incumbent_loss
 
 
