@@ -52,7 +52,7 @@ class RampSettings(Settings):
     longest: Duration | None = None
     door: Share = 0.025
     window: Duration = 6 * HOUR
-    tolerance: Duration = 2 * HOUR
+    tolerance: Annotated[Duration, Field(le=12 * HOUR)] | None = None
     risk_thresholds: Annotated[tuple[Share, ...], Field(min_length=1, max_length=10)] = (0.15, 0.3, 0.5)
     risk_durations: Annotated[tuple[Duration, ...], Field(min_length=1, max_length=10)] = (HOUR, 3 * HOUR)
     alert_probability: Share = 0.44

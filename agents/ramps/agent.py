@@ -39,6 +39,10 @@ def ramp_agent(
     now = to_seconds(forecast.issue_time)
     if settings.target == "speed" or (state.clock is not None and now <= state.clock):
         return state, []
+    if (forecast.step_s, len(forecast.point)) != (settings.step, settings.leads):
+        # The settings have changed since this forecast was made.
+        horizon = forecast.step_s * len(forecast.point)
+        settings = settings.model_copy(update={"step": forecast.step_s, "horizon": horizon})
     if model.made_for != meaning(settings):
         model = generic_ramp_model(settings)
 

@@ -10,6 +10,7 @@ from agents.clock import HOUR
 from agents.ramps.events import Event
 from agents.ramps.measured import Measured, measured_ramps
 from agents.ramps.opsda import DEEPEST_BUMP, LONGEST_BUMP
+from agents.ramps.situation import tolerance
 from agents.settings import SiteSettings
 from agents.stored import stored
 
@@ -141,10 +142,7 @@ def _assign_events(
         if index in begun or index in foreseen or known.start[1] < now:
             continue
         for event in reversed(unclaimed):
-            if (
-                event.sign == known.sign
-                and abs(event.start[1] - known.start[1]) <= 2 * settings.ramps.tolerance
-            ):
+            if event.sign == known.sign and abs(event.start[1] - known.start[1]) <= 2 * tolerance(settings):
                 foreseen[index] = event
                 unclaimed.remove(event)
                 break
@@ -163,7 +161,7 @@ def _worth_raising(settings: SiteSettings, now: int, event: Event) -> bool:
 def _same_ramp(settings: SiteSettings, known: Event, event: Event) -> bool:
     touches = event.start[1] <= known.end and event.end >= known.start[1]
     return event.sign == known.sign and (
-        touches or abs(event.start[1] - known.start[1]) <= settings.ramps.tolerance
+        touches or abs(event.start[1] - known.start[1]) <= tolerance(settings)
     )
 
 
@@ -171,7 +169,7 @@ def _fulfils(settings: SiteSettings, alert: OpenAlert, ramp: Measured) -> bool:
     """Whether a measured ramp overlaps what was forecast, or starts within the tolerance of it."""
     told, latest = alert.told, alert.latest
     overlaps = ramp.start <= latest.end and ramp.end >= min(told.start[1], latest.start[1])
-    on_time = abs(ramp.start - told.start[1]) <= settings.ramps.tolerance
+    on_time = abs(ramp.start - told.start[1]) <= tolerance(settings)
     return ramp.sign == told.sign and ramp.end > alert.raised_at and (overlaps or on_time)
 
 
@@ -201,12 +199,12 @@ def _follow_forecast(
     # The first part of a ramp is too small to count as one, and leaves less for the forecast to see.
     last_hour = recent[-1 - HOUR // settings.step :]
     moving = told.sign * (last_hour[-1] - last_hour[0]) >= DEEPEST_BUMP * ramps.threshold / 2
-    if moving and told.start[1] - ramps.tolerance < now <= alert.latest.end + ramps.tolerance:
+    if moving and told.start[1] - tolerance(settings) < now <= alert.latest.end + tolerance(settings):
         return Turn(replace(alert, doubted_since=None))
 
     if event is None or event.probability < KEEP * ramps.alert_probability:
         since = alert.doubted_since or now
-        if now - since >= PATIENCE or now > alert.latest.end + ramps.tolerance:
+        if now - since >= PATIENCE or now > alert.latest.end + tolerance(settings):
             return Turn(alert, _ending(settings, told, now, recent))
         return Turn(replace(alert, doubted_since=since))
 
@@ -220,7 +218,7 @@ def _material_change(settings: SiteSettings, told: Event, event: Event) -> News 
     growth, delay = event.magnitude[1] - told.magnitude[1], event.start[1] - told.start[1]
     if abs(growth) >= MATERIAL_SIZE:
         return "larger" if growth > 0 else "smaller"
-    if abs(delay) > settings.ramps.tolerance:
+    if abs(delay) > tolerance(settings):
         return "later" if delay > 0 else "earlier"
     if abs(event.probability - told.probability) >= MATERIAL_CHANCE:
         return "more likely" if event.probability > told.probability else "less likely"

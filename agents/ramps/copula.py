@@ -44,4 +44,5 @@ def fit_correlation(quantiles: Floats, outcomes: Floats, step: int) -> Floats:
 
 def _normalised(covariance: Floats) -> Floats:
     deviation = np.sqrt(np.diagonal(covariance))
-    return covariance / np.outer(deviation, deviation)
+    correlation: Floats = covariance / np.outer(deviation, deviation)
+    return correlation

@@ -9,7 +9,7 @@ from agents.arrays import Floats, Ints, compiled
 from agents.clock import HOUR
 from agents.ramps.calibration import calibrated, log_odds
 from agents.ramps.opsda import Ramps, find_ramps, ramp_rule
-from agents.ramps.situation import Situation, behaviour, window_steps
+from agents.ramps.situation import Situation, behaviour, event_slack, tolerance, window_steps
 from agents.settings import SiteSettings
 from agents.stored import stored
 
@@ -59,7 +59,7 @@ def find_events(settings: SiteSettings, time: int, paths: Floats) -> list[Event]
     step, scenarios = settings.step, paths.shape[1]
     ramps = find_ramps(paths, ramp_rule(settings.ramps, step))
     groups = np.full(len(ramps.start), -1)
-    count = _group(ramps, len(paths), max(1.0, LEAST_SHARE * scenarios), groups)
+    count = _group(ramps, len(paths), event_slack(settings), max(1.0, LEAST_SHARE * scenarios), groups)
     length, size = ramps.end - ramps.start, np.abs(ramps.change)
     features = np.array([ramps.start, length, size, size / length * (HOUR / step)])
     events = []
@@ -68,7 +68,7 @@ def find_events(settings: SiteSettings, time: int, paths: Floats) -> list[Event]
         ordered = np.sort(features.take(members, axis=1))
         start, duration, magnitude, rate = ordered[:, (QUANTILES * len(members)).astype(int)].tolist()
         if start[1] < window_steps(settings):
-            on_time = np.count_nonzero(np.abs(ordered[0] - start[1]) <= settings.ramps.tolerance // step)
+            on_time = np.count_nonzero(np.abs(ordered[0] - start[1]) <= tolerance(settings) // step)
             event = Event(
                 sign=1 if ramps.change[members[0]] > 0 else -1,
                 probability=len(members) / scenarios,
@@ -132,11 +132,11 @@ def _saturated(value: float) -> float:
 
 
 @compiled
-def _group(ramps: Ramps, steps: int, least: float, groups: Ints) -> int:
+def _group(ramps: Ramps, steps: int, slack: int, least: float, groups: Ints) -> int:
     """Number the groups of ramps, and return how many there are.
 
-    The step through which most ungrouped ramps pass is the core of an event. Each scenario gives the
-    event its ramp nearest to the core, if that is at most one step away.
+    The step near which most ungrouped ramps pass is the core of an event. Each scenario gives the
+    event its ramp nearest to the core, if at most `slack` steps lie between them.
     """
     count = 0
     for sign in (1.0, -1.0):
@@ -144,8 +144,8 @@ def _group(ramps: Ramps, steps: int, least: float, groups: Ints) -> int:
             passing = np.zeros(steps, np.int64)
             for k in range(len(groups)):
                 if groups[k] < 0 and sign * ramps.change[k] > 0:
-                    passing[ramps.start[k]] += 1
-                    passing[ramps.end[k]] -= 1
+                    passing[max(ramps.start[k] - slack, 0)] += 1
+                    passing[min(ramps.end[k] + slack, steps - 1)] -= 1
             core = 0
             for step in range(1, steps):
                 passing[step] += passing[step - 1]
@@ -157,9 +157,9 @@ def _group(ramps: Ramps, steps: int, least: float, groups: Ints) -> int:
             for k in range(len(groups)):
                 if groups[k] >= 0 or sign * ramps.change[k] < 0:
                     continue
-                if ramps.start[k] <= core + 1 and ramps.end[k] >= core:
+                if ramps.start[k] <= core + 1 + slack and ramps.end[k] >= core - slack:
                     if previous >= 0 and ramps.series[previous] == ramps.series[k]:
-                        if ramps.start[k] > core:
+                        if ramps.start[k] - core > core - ramps.end[previous] + 1:
                             continue
                         groups[previous] = -1
                     groups[k], previous = count, k

@@ -32,7 +32,8 @@ class Ggmm:
         """The closed-form integral (eq. 18, derived again from eq. 2) over the positive stretches."""
         lows, highs = self._positive_stretches
         inside = np.clip(np.asarray(x)[..., None], lows, highs)
-        return np.clip((self._integral(inside) - self._integral(lows)).sum(axis=-1) / self._mass, 0, 1)
+        below: Floats = (self._integral(inside) - self._integral(lows)).sum(axis=-1) / self._mass
+        return below.clip(0, 1)
 
     def ppf(self, probability: Floats) -> Floats:
         """Newton-Raphson (algorithm 1), which bisects whenever it would leave its bracket."""

@@ -8,9 +8,8 @@ from agents.intake.history import History
 from agents.ramps.calibration import fit_factors, fit_weights
 from agents.ramps.events import QUANTILES, Event, EventCalibration, event_inputs, find_events
 from agents.ramps.measured import ramps_during, teaching_ramps
-from agents.ramps.opsda import ramp_rule
 from agents.ramps.risk import RISK_INPUTS, exceeded, largest_changes, risk_evidence, risk_grid
-from agents.ramps.situation import Situation
+from agents.ramps.situation import Situation, tolerance
 from agents.settings import SiteSettings
 
 RISK_PULL = 200.0
@@ -53,8 +52,7 @@ class Lessons:
         issues, events = np.array([index for index, _ in self._events]), [event for _, event in self._events]
         signs, starts, ends = np.array([(event.sign, event.start[1], event.end) for event in events]).T
         first, last = (np.array([starts, ends]) - np.array(self._times)[issues]) // step
-        rule = ramp_rule(self._settings.ramps, step)
-        _, length, magnitude = ramps_during(measured[issues], rule, signs, first, last)
+        _, length, magnitude = ramps_during(measured[issues], self._settings, signs, first, last)
         came, inputs = np.isfinite(magnitude), np.array(self._event_inputs)
 
         shares = np.array([(event.probability, event.timing_probability) for event in events]).T
@@ -78,7 +76,7 @@ class Lessons:
     def _started_on_time(self) -> Flags:
         """Whether a new ramp started within the tolerance: what makes an alert a hit."""
         step = self._settings.step
-        slack = self._settings.ramps.tolerance // step * step
+        slack = tolerance(self._settings) // step * step
         starts = {(ramp.sign, ramp.start) for ramp in teaching_ramps(self._settings.ramps, self._history)}
         on_time = []
         for index, event in self._events:

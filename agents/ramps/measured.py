@@ -6,8 +6,9 @@ import numpy as np
 
 from agents.arrays import Floats, Ints
 from agents.intake.history import History
-from agents.ramps.opsda import Rule, find_ramps, ramp_rule
-from agents.settings import RampSettings
+from agents.ramps.opsda import find_ramps, ramp_rule
+from agents.ramps.situation import event_slack
+from agents.settings import RampSettings, SiteSettings
 
 
 class Measured(NamedTuple):
@@ -33,15 +34,15 @@ def teaching_ramps(settings: RampSettings, history: History) -> list[Measured]:
     )
 
 
-def ramps_during(measured: Floats, rule: Rule, signs: Ints, first: Ints, last: Ints) -> Floats:
+def ramps_during(measured: Floats, settings: SiteSettings, signs: Ints, first: Ints, last: Ints) -> Floats:
     """For each event, the ramp of its sign that overlaps its steps `first` to `last` most.
 
     `measured` is [event, step], from the issue time on, so that it is read as a scenario is.
     Returns start and length in steps, and magnitude, each by event; NaN where no ramp came.
     """
-    ramps = find_ramps(measured.T, rule)
+    ramps = find_ramps(measured.T, ramp_rule(settings.ramps, settings.step))
     overlap = np.minimum(last[ramps.series], ramps.end) - np.maximum(first[ramps.series], ramps.start)
-    candidates = np.flatnonzero((overlap > 0) & (signs[ramps.series] * ramps.change > 0))
+    candidates = np.flatnonzero((overlap > -event_slack(settings)) & (signs[ramps.series] * ramps.change > 0))
     candidates = candidates[np.argsort(-overlap[candidates], kind="stable")]
     events, firsts = np.unique(ramps.series[candidates], return_index=True)
     features = np.array([ramps.start, ramps.end - ramps.start, np.abs(ramps.change)])

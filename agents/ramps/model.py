@@ -13,7 +13,7 @@ from agents.ramps.events import EventCalibration
 from agents.ramps.lessons import Lessons
 from agents.ramps.risk import RISK_INPUTS, risk_grid
 from agents.ramps.scenarios import draw_scenarios, normal_scores, seeded
-from agents.ramps.situation import Situation, from_now, reach
+from agents.ramps.situation import Situation, from_now, reach, tolerance
 from agents.settings import SiteSettings
 from agents.stored import stored
 
@@ -41,7 +41,7 @@ class RampModel:
 def meaning(settings: SiteSettings) -> str:
     """The settings that give a model's weights their meaning."""
     ramps, grid = settings.ramps, risk_grid(settings)
-    rule = (ramps.threshold, ramps.door, ramps.longest, ramps.tolerance)
+    rule = (ramps.threshold, ramps.door, ramps.longest, tolerance(settings))
     return str(
         (settings.step, reach(settings), grid.window, grid.durations.tolist(), grid.thresholds.tolist(), rule)
     )

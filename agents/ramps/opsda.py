@@ -18,7 +18,7 @@ LONGEST_BUMP = HOUR
 DEEPEST_BUMP = 1 / 3
 """As a share of the threshold."""
 TRIM = 0.25
-"""An end step is trimmed if it is slower than this share of the ramp's mean rate."""
+"""An end is trimmed if it is slower than this share of the ramp's mean rate."""
 ROUNDING = 1e-9
 
 
@@ -131,14 +131,18 @@ def _join(power: Floats, cuts: Ints, slopes: Floats, count: int, rule: Rule, bes
 
 @compiled
 def _trim(power: Floats, start: int, end: int, threshold: float) -> tuple[int, int]:
-    """Drop slow steps from both ends, for as long as what is left is still a ramp."""
+    """Drop the ends that fall furthest behind a slow pace, so long as what is left is still a ramp."""
     sign = 1.0 if power[end] > power[start] else -1.0
     slow = TRIM * abs(power[end] - power[start]) / (end - start)
     least = threshold - ROUNDING
-    while sign * (power[start + 1] - power[start]) < slow and sign * (power[end] - power[start + 1]) >= least:
-        start += 1
-    while sign * (power[end] - power[end - 1]) < slow and sign * (power[end - 1] - power[start]) >= least:
-        end -= 1
+    for step in range(start + 1, end):
+        behind = sign * (power[step] - power[start]) < slow * (step - start)
+        if behind and sign * (power[end] - power[step]) >= least:
+            start = step
+    for step in range(end - 1, start, -1):
+        behind = sign * (power[end] - power[step]) < slow * (end - step)
+        if behind and sign * (power[step] - power[start]) >= least:
+            end = step
     return start, end
 
 

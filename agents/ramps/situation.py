@@ -46,6 +46,16 @@ def reach(settings: SiteSettings) -> int:
     return min(window_steps(settings) + OVERRUN, settings.leads)
 
 
+def tolerance(settings: SiteSettings) -> int:
+    """Seconds by which a start may be off and still be on time. Shorter steps show more, briefer ramps."""
+    return settings.ramps.tolerance or (2 * HOUR if settings.step == HOUR else HOUR)
+
+
+def event_slack(settings: SiteSettings) -> int:
+    """Steps by which ramps may miss each other and still be one event: under half the tolerance."""
+    return max(0, tolerance(settings) // (2 * settings.step) - 1)
+
+
 def from_now(last: float, point: Floats) -> Floats:
     """The point forecast after the last measurement; without one, it starts level."""
     return np.concatenate([point[:1] if math.isnan(last) else [last], point])

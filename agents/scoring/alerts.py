@@ -13,7 +13,7 @@ from agents.messages.ramps import Alert
 from agents.ramps.alerts import AlertBook, advance
 from agents.ramps.events import find_events
 from agents.ramps.measured import Measured, teaching_ramps
-from agents.ramps.situation import reach
+from agents.ramps.situation import reach, tolerance
 from agents.settings import SiteSettings
 
 SIZE_FACTOR = 2.0
@@ -96,8 +96,8 @@ def score_alerts(
 def _match(
     settings: SiteSettings, history: History, calls: list[Call], ramps: list[Measured], size_factor: float
 ) -> tuple[list[tuple[Call, Measured]], int]:
-    """The hits, and the number of false alarms. An alert is neither if power went unmeasured after its start."""
-    step, slack = settings.step, settings.ramps.tolerance // settings.step
+    """The hits, and the number of false alarms. An alert whose time went unmeasured is neither."""
+    step, slack = settings.step, tolerance(settings) // settings.step
     nearest_first = sorted(range(-slack, slack + 1), key=abs)
     waiting = {(ramp.sign, ramp.start): ramp for ramp in ramps}
     starts = np.array([call.start for call in calls], dtype=np.int64)

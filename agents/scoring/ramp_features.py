@@ -9,7 +9,6 @@ from agents.arrays import Floats, Ints
 from agents.clock import DAY, HOUR
 from agents.intake.history import History
 from agents.ramps.measured import ramps_during
-from agents.ramps.opsda import ramp_rule
 from agents.ramps.situation import reach
 from agents.settings import SiteSettings
 
@@ -39,8 +38,7 @@ def compare_events(settings: SiteSettings, history: History, events: pd.DataFram
     measured = history.outcomes(issued - settings.step, reach(settings) + 1)
     first, length = (np.rint(table[f"{name}_median"] / hours).to_numpy(int) for name in ("start", "duration"))
     signs = np.where(events["direction"] == "up", 1, -1)
-    rule = ramp_rule(settings.ramps, settings.step)
-    start, duration, magnitude = ramps_during(measured, rule, signs, first, first + length)
+    start, duration, magnitude = ramps_during(measured, settings, signs, first, first + length)
     table = table.assign(
         came=np.isfinite(start),
         start=start * hours,

@@ -11,6 +11,7 @@ from agents.clock import HOUR
 from agents.intake.history import History
 from agents.messages.ramps import Alert
 from agents.ramps.risk import RiskGrid, exceeded, largest_changes
+from agents.ramps.situation import tolerance
 from agents.scoring.alerts import calls_of, point_forecast_calls, score_alerts
 from agents.scoring.ramp_features import compare_events, score_features, seconds
 from agents.settings import SiteSettings
@@ -41,7 +42,7 @@ def verify_ramps(
         "alerts": ours,
         "point_forecast_alerts": theirs,
         "csi_ratio": ours["csi"] / theirs["csi"] if theirs["csi"] else None,
-        "tolerance_h": settings.ramps.tolerance / HOUR,
+        "tolerance_h": tolerance(settings) / HOUR,
         "events": score_probabilities(compared["probability"].to_numpy(), compared["came"].to_numpy(bool)),
         "features": score_features(compared[compared["came"]]),
     }

@@ -51,9 +51,9 @@ def ramps(
         time_column,
         unit,
         timezone,
-        label and label.value,
-        date_order=date_order and date_order.value,
-        decimal=decimal and decimal.value,
+        label.value if label else None,
+        date_order=date_order.value if date_order else None,
+        decimal=decimal.value if decimal else None,
     )
     power = read_power([file], how)
     survey = survey_ramps(settings, power, capacity_mw, _step(step, power.step_s, settings.longest))

@@ -54,7 +54,7 @@ class RampSurvey:
         )
 
     def page(self, title: str) -> str:
-        parts = [paragraph(self.summary()), *(paragraph(note, "note") for note in self.notes)]
+        parts = [paragraph(self.summary()), paragraph(" ".join(self.notes), "note")]
         parts.append(chart(self._series_figure(), 480))
         if self.ramps:
             largest = sorted(self.ramps, key=lambda ramp: -ramp.magnitude)[:LARGEST_LISTED]
@@ -81,7 +81,7 @@ class RampSurvey:
             line = {"color": DIRECTION_COLOURS[direction(sign)], "width": 3}
             figure.add_scatter(x=x[at], y=heights, name=f"Ramp {direction(sign)}", mode="lines", line=line)
         shown = [to_datetime(time) for time in self.times[:FIRST_VIEW][[0, -1]]]
-        figure.update_xaxes(type="date", title="UTC", range=shown, rangeslider={"visible": True})
+        figure.update_xaxes(type="date", range=shown, rangeslider={"visible": True})
         return figure.update_yaxes(title="MW" if self.capacity_mw else "% of capacity")
 
     def _size_figure(self) -> go.Figure:
@@ -103,13 +103,13 @@ def survey_ramps(
     settings: RampSettings, power: PowerTable, capacity_mw: float | None, step: int
 ) -> RampSurvey:
     """Readings are checked and averaged as in intake, with outages divided out and curtailment left out."""
-    notes = [f"Assumed: {note}" for note in power.assumed]
+    notes = list(power.assumed)
     if power.unit == "MW" and capacity_mw is None:
         capacity_mw = float(power.frame["power"].quantile(0.999, interpolation="higher"))
         if capacity_mw <= 0:
             raise GustlineError("power is hardly ever above zero, so it needs --capacity")
         notes.append(
-            f"Assumed: a capacity of {capacity_mw:.4g} MW, from the highest readings; see --capacity"
+            f"The highest readings suggest a capacity of {capacity_mw:.4g} MW; --capacity changes that."
         )
     shares = power.frame.reindex(columns=["power", "available", "limit"])
     if power.unit == "MW":
@@ -120,7 +120,7 @@ def survey_ramps(
             "over a tenth of the readings do not fit the capacity: check --capacity and --unit"
         )
     if not good.all():
-        notes.append(f"Left out: {(~good).sum()} readings far below zero or above capacity")
+        notes.append(f"{(~good).sum()} readings far below zero or above capacity were left out.")
 
     ends = np.array([step_end(time, step) for time in seconds(shares.index[good]).tolist()])
     steps = (

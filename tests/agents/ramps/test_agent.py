@@ -129,3 +129,9 @@ def test_a_model_made_for_other_settings_is_set_aside():
     site = SiteSettings(name="north", capacity_mw=100, ramps=RampSettings(window="3h", risk_thresholds=[0.2]))
     message = forecast([0.1, 0.3, 0.5], [0.1], spread=0.1)
     assert outlook_of(message, site, generic_ramp_model(SITE)).risk == outlook_of(message, site).risk
+
+
+def test_a_forecast_made_under_older_settings_is_read_on_its_own_grid():
+    older = SiteSettings(name="north", capacity_mw=100, step="30min", horizon="2h")
+    message = forecast([0.1, 0.3, 0.5], [0.1], spread=0.1, site=older)
+    assert outlook_of(message).risk == outlook_of(message, older).risk

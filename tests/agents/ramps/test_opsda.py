@@ -117,6 +117,7 @@ def test_ramps_are_large_enough_apart_and_mirror_with_the_series(power, rule):
         pytest.param([0.1, 0.3, 0.2, 0.5], [(0, 1), (2, 3)], id="a deep one splits"),
         pytest.param([0.1, 0.3, 0.3, 0.3, 0.3, 0.5], [(0, 1), (4, 5)], id="a long pause splits"),
         pytest.param([0.1, 0.12, 0.14, 0.5, 0.9, 0.92], [(2, 4)], id="slow ends are trimmed"),
+        pytest.param([0, 0.8, 0.77, 0.84], [(0, 1)], id="so is a noisy tail"),
         pytest.param(np.linspace(0, 0.4, 60), [], id="a drift over days"),
         pytest.param([0.1, np.nan, 0.9, 0.9, 0.5], [(3, 4)], id="nothing spans a gap"),
         pytest.param([0.5], [], id="one value"),
