@@ -105,7 +105,8 @@ def _message(
     recent = np.full_like(history.power, np.nan) if settings.weather_only else history.power
 
     def in_unit(shares: Floats) -> Floats:
-        return np.minimum((shares * settings.scale).round(decimals(settings.scale, 4)), settings.scale)
+        rounded: Floats = (shares * settings.scale).round(decimals(settings.scale, 4))
+        return np.minimum(rounded, settings.scale)
 
     return Forecast(
         site=settings.name,

@@ -1,5 +1,6 @@
 """The entry point. A command's module is light; it imports what it needs when it runs."""
 
+import io
 import os
 import sys
 from importlib import import_module
@@ -45,6 +46,9 @@ def run() -> None:
     # Small matrices gain nothing from threads, and sums come out the same on any number of cores.
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    # Site names may hold characters that the terminal's encoding lacks.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
     try:
         sys.exit(build()(prog_name="gustline", args=sys.argv[1:] or ["--help"], standalone_mode=False))
     except GustlineError as error:

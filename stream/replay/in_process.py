@@ -2,14 +2,13 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 
-from agents.ramps.agent import RampState, ramp_agent
-
 from agents.errors import GustlineError
 from agents.forecast_agent import SiteState, forecast_agent
 from agents.messages.forecast import Forecast
 from agents.messages.inputs import WeatherRun
 from agents.messages.ramps import Alert, RampOutlook
 from agents.messages.rejection import Rejection
+from agents.ramps.agent import RampState, ramp_agent
 from agents.settings import SiteSettings
 from agents.training import SiteModel
 from stream.feed import Timed
