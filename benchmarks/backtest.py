@@ -13,17 +13,27 @@ from agents.scoring.quantiles import tally
 
 def backtest(settings, forecaster, history, start, until):
     """The tally of the forecasts issued at every step from `start` up to `until`, against `history`."""
-    issue_times = np.arange(start, until, settings.step)
-    learning, predictions = Learning(), []
-    for now in issue_times.tolist():
-        learning, prediction = forecast(settings, forecaster, learning, _held_at(history, now))
-        predictions.append(prediction)
-    point = np.array([prediction.point for prediction in predictions])
-    quantiles = np.array([prediction.quantiles for prediction in predictions])
-    return tally(point, quantiles, history.outcomes(issue_times, settings.leads))
+    steps = walk(settings, forecaster, history, start, until)
+    return tally_of(history, {now: prediction for now, _, prediction in steps})
 
 
-def _held_at(history, now):
+def walk(settings, forecaster, history, start, until):
+    """For each step: its time, what had been learned before it, and its forecast."""
+    learning = Learning()
+    for now in range(start, until, settings.step):
+        learned, prediction = forecast(settings, forecaster, learning, held_at(history, now))
+        yield now, learning, prediction
+        learning = learned
+
+
+def tally_of(history, predictions):
+    """`predictions` is by issue time."""
+    point = np.array([prediction.point for prediction in predictions.values()])
+    quantiles = np.array([prediction.quantiles for prediction in predictions.values()])
+    return tally(point, quantiles, history.outcomes(np.array(list(predictions)), point.shape[1]))
+
+
+def held_at(history, now):
     """What the live step would hold: the last day's readings, and the runs that are still of use."""
     first = now - RECENT + history.step
     steps = slice((first - history.start) // history.step, (now - history.start) // history.step + 1)

@@ -1,19 +1,22 @@
-"""Every method on the same farms and hours of GEFCom2012.
+"""Every method on the same hours of one GEFCom2012 farm, in percent of capacity.
 
-    python benchmarks/methods.py GEFCOM2012_FOLDER [--farms N...] [--methods NAME...]
+    python benchmarks/methods.py GEFCOM2012_FOLDER [--farm N]
 
-Each is trained once, on the year to 2010-07-01, and issues a forecast every hour to 2010-12-31.
-Scores are means over the farms, in percent of capacity. Training is CPU time for one farm.
+Each is trained once, on the year to 2010-07-01. It learns online every hour to 2010-12-31, and its
+forecasts of every seventh hour are scored. Methods that share a pool or a selector share that work.
 """
 
-import time
+from dataclasses import replace
+from functools import cache
 
-import numpy as np
-from backtest import backtest, data_parser, print_heading, print_row
+from backtest import data_parser, held_at, print_heading, print_row, tally_of, walk
+from threadpoolctl import threadpool_limits
 
-from agents.clock import DAY
-from agents.forecaster import fit_forecaster
-from agents.methods import METHODS
+from agents.clock import DAY, HOUR
+from agents.forecaster import Forecaster, Learning, forecast
+from agents.methods import METHODS, Method
+from agents.point.fitting import fit_point
+from agents.quantiles.methods import fit_quantiles
 from agents.scoring.quantiles import COVERAGES
 from agents.settings import SiteSettings
 from stream import feed
@@ -22,41 +25,57 @@ from stream.files.power import read_power
 from stream.files.tables import ReadOptions
 from stream.files.weather import read_weather
 
+SITE = SiteSettings(name="farm")
 START, UNTIL = parse_time("start", "2010-07-01"), parse_time("until", "2010-12-31")
+SCORED = range(START, UNTIL, 7 * HOUR)
 EIGHTY = COVERAGES.index(80)
-FINE = ("NPL 1-6 h", "NPL 7-24 h", "NMAE 1-6 h", "NMAE 7-24 h")
-COARSE = ("NRMSE", "CRPS", "Coverage error", "80% width", "80% interval score", "Training, s")
+BY_BAND = ("NPL 1-6 h", "NPL 7-24 h", "NMAE 1-6 h", "NMAE 7-24 h")
+OVERALL = ("NRMSE", "CRPS", "Coverage error", "80% width", "80% interval score")
 
 
-def history_of(folder, farm):
-    options = ReadOptions(power_column=f"wp{farm}")
-    power = read_power([folder / "train.csv"], options)
-    weather = read_weather([folder / f"windforecasts_wf{farm}.csv"], options)
-    return feed.history(SiteSettings(name="farm"), power, weather, UNTIL + DAY)
+def tallies(history):
+    """Each method's name and tally."""
 
+    @cache
+    def fitted_pool(pool):
+        choice = "selector" if pool else "persistence"
+        return fit_point(SITE, Method("", pool or "fast", choice), history.until(START))
 
-def figures(method, history):
-    settings = SiteSettings(name="farm", method=method)
-    started = time.process_time()
-    forecaster, _ = fit_forecaster(settings, history.until(START))
-    training = time.process_time() - started
-    sums = backtest(settings, forecaster, history, START, UNTIL)
-    near, far, whole = sums.scores(1, 6), sums.scores(7, 24), sums.scores()
-    intervals = whole.coverage_error, whole.sharpness[EIGHTY], whole.interval_score[EIGHTY]
-    return near.pinball, far.pinball, near.nmae, far.nmae, whole.nrmse, whole.crps, *intervals, training
+    @cache
+    def fitted(method):
+        backcaster, rows, measured = fitted_pool(None if method.choice == "persistence" else method.pool)
+        backcaster = replace(backcaster, model=replace(backcaster.model, choice=method.choice))
+        quantiles = fit_quantiles(method.quantiles, backcaster.context(rows), measured)
+        return Forecaster(backcaster.model, quantiles, method.calibrates, method.reports_mean)
+
+    @cache
+    def learned(pool, choice):
+        steps = walk(SITE, fitted(Method("", pool, choice)), history, START, UNTIL)
+        return {now: learning for now, learning, _ in steps if now in SCORED}
+
+    for name, method in METHODS.items():
+        forecaster = fitted(replace(method, summary=""))
+        learns = forecaster.calibrates or forecaster.point.selects
+        states = learned(method.pool, method.choice) if learns else dict.fromkeys(SCORED, Learning())
+        issued = {now: forecast(SITE, forecaster, states[now], held_at(history, now))[1] for now in SCORED}
+        yield name, tally_of(history, issued)
 
 
 def main():
     parser = data_parser(__doc__)
-    parser.add_argument("--farms", type=int, nargs="+", default=[1, 2, 3, 4])
-    parser.add_argument("--methods", nargs="+", choices=METHODS, default=list(METHODS), metavar="NAME")
+    parser.add_argument("--farm", type=int, default=1)
     arguments = parser.parse_args()
-    histories = [history_of(arguments.data, farm) for farm in arguments.farms]
-    print_heading("Method", *FINE, *COARSE)
-    for method in arguments.methods:
-        means = np.mean([figures(method, history) for history in histories], axis=0)
-        print_row(f"`{method}`", *(f"{mean:.3f}" for mean in means[: len(FINE)]), *means[len(FINE) :])
+    options = ReadOptions(power_column=f"wp{arguments.farm}")
+    power = read_power([arguments.data / "train.csv"], options)
+    weather = read_weather([arguments.data / f"windforecasts_wf{arguments.farm}.csv"], options)
+    print_heading("Method", *BY_BAND, *OVERALL)
+    for name, sums in tallies(feed.history(SITE, power, weather, UNTIL + DAY)):
+        near, far, whole = sums.scores(1, 6), sums.scores(7, 24), sums.scores()
+        by_band = f"{near.pinball:.3f}", f"{far.pinball:.3f}", near.nmae, far.nmae
+        intervals = whole.coverage_error, whole.sharpness[EIGHTY], whole.interval_score[EIGHTY]
+        print_row(f"`{name}`", *by_band, whole.nrmse, whole.crps, *intervals)
 
 
 if __name__ == "__main__":
-    main()
+    with threadpool_limits(1):
+        main()

@@ -78,8 +78,9 @@ class ConditionalKde:
     output_bandwidth: float
 
     def cdf(self, inputs: Floats) -> Floats:
-        distances = _squared_distances(inputs, self.samples)
-        weights = np.exp((distances.min(axis=1, keepdims=True) - distances) / (2 * self.input_bandwidth**2))
+        distances = _squared_distances(inputs.astype(self.samples.dtype), self.samples)
+        exponents = (distances.min(axis=1, keepdims=True) - distances) / (2 * self.input_bandwidth**2)
+        weights = np.exp(np.maximum(exponents, -50))  # Numbers near underflow are very slow.
         shares = np.add.reduceat(weights, self.starts, axis=1) / weights.sum(axis=1, keepdims=True)
         kernel = special.ndtr(np.linspace(-1, 1, 2 * CELLS + 1) / self.output_bandwidth)
         windows = np.lib.stride_tricks.sliding_window_view(kernel, CELLS + 1)
@@ -108,4 +109,5 @@ def _silverman(count: int, dimensions: int) -> float:
 
 
 def _squared_distances(rows: Floats, others: Floats) -> Floats:
-    return np.asarray(np.vecdot(rows, rows)[:, None] + np.vecdot(others, others) - 2 * rows @ others.T)
+    lengths = np.einsum("ij,ij->i", others, others)
+    return np.asarray(np.vecdot(rows, rows)[:, None] + lengths - 2 * rows @ others.T)
