@@ -59,7 +59,10 @@ class Habits:
 @stored("curve")
 @dataclass(frozen=True)
 class Curve:
-    """`levels` are the weather's sources and heights, the one that best follows the power first."""
+    """`levels` are the weather's sources and heights, the one that best follows the power first.
+
+    Wind from runs older than `oldest_h` is dropped, and the season stops at `last_date`.
+    """
 
     levels: tuple[str, ...]
     mean_speeds: Floats
@@ -179,7 +182,7 @@ def _habits(views: Views, issue_times: Ints) -> Habits:
             [np.quantile(hours[hours > 0], 0.02) if hours.max() > 0 else 0 for hours in reach.T]
         ),
         age_h=float(np.quantile(np.nan_to_num(ages), 0.98)),
-        has_direction=tuple(np.isfinite(views.wind[view[0] :, :, U]).any(axis=(0, 2)).tolist()),
+        has_direction=tuple(bool(np.isfinite(u).any()) for u in views.wind[view[0] :, :, U].swapaxes(0, 1)),
         level_doubt=np.zeros(known.shape[1]),
         direction_doubt=0.0,
     )

@@ -57,7 +57,7 @@ class Situation:
 
 @dataclass(frozen=True)
 class Rows:
-    """One row for each issue (an index into the situation) and lead (in steps)."""
+    """One row for each forecast of one lead. `features` has the columns that are named above."""
 
     issue_time: Ints
     valid_time: Ints
@@ -66,7 +66,7 @@ class Rows:
     @property
     def inputs(self) -> Floats:
         """What the pool sees."""
-        return self.features.take(_OF_POOL, axis=1)
+        return np.ascontiguousarray(self.features[:, _OF_POOL])
 
     @property
     def baseline(self) -> Floats:
@@ -102,7 +102,10 @@ class Rows:
 
 
 def rows_of(situation: Situation, issues: Ints, leads: Ints, hidden: Flags | None = None) -> Rows:
-    """`hidden` is [row, (power, weather)]: inputs to leave out, so that the models learn to do without."""
+    """`issues` are indices into the situation, and `leads` are in steps.
+
+    `hidden` is [row, (power, weather)]: inputs to leave out, so that the models learn to do without.
+    """
     if hidden is None:
         hidden = np.zeros((len(issues), 2), np.bool_)
     issue_time = situation.issue_times[issues]

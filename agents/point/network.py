@@ -40,7 +40,6 @@ def fit_network(
     epochs: int,
     activation: str = "relu",
     rate: float = 0.005,
-    seed: int = 0,
 ) -> Network:
     """Back-propagation with Adam and weight decay, at a learning rate that falls in two steps."""
     from sklearn.exceptions import ConvergenceWarning
@@ -48,7 +47,7 @@ def fit_network(
 
     batch = int(np.clip(len(target) // _UPDATES_PER_EPOCH, min(64, len(target)), _LARGEST_BATCH))
     network = MLPRegressor(
-        hidden_layer_sizes=layers, activation=activation, batch_size=batch, random_state=seed, warm_start=True
+        hidden_layer_sizes=layers, activation=activation, batch_size=batch, random_state=0, warm_start=True
     )
     # scikit-learn divides the decay by the batch size. Dividing by the rows instead makes it a prior
     # that more data outweighs.

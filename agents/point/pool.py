@@ -119,7 +119,8 @@ def blend_weights(forecasts: Floats, target: Floats) -> Floats:
     # Minimising w'Mw - 2 sum(w) over w >= 0 gives the same direction as the constrained problem.
     root = np.linalg.cholesky(moments)
     weights: Floats = nnls(root.T, np.linalg.solve(root, np.ones(count)))[0]
-    return weights / weights.sum()
+    weights /= weights.sum()
+    return weights
 
 
 def _fit_members(recipes: Recipes, inputs: Floats, target: Floats) -> Pool:

@@ -9,6 +9,7 @@ from agents.arrays import Floats
 from agents.stored import stored
 
 _MOST_ROWS = 8000
+_KERNEL_WIDTH = 4.0
 
 
 @stored("support_vectors")
@@ -38,15 +39,13 @@ def _squared_norms(rows: Floats) -> Floats:
     return norms
 
 
-def fit_svr(
-    inputs: Floats, target: Floats, *, kernel: str, centres: int, cost: float, width: float = 4.0
-) -> SupportVectors:
-    """Minimises the squared epsilon-insensitive loss. The kernel's gamma is 1 / (`width` x inputs)."""
+def fit_svr(inputs: Floats, target: Floats, *, kernel: str, centres: int, cost: float) -> SupportVectors:
+    """Minimises the squared epsilon-insensitive loss."""
     from sklearn.kernel_approximation import Nystroem
     from sklearn.svm import LinearSVR
 
     rows = np.random.default_rng(0).permutation(len(target))[:_MOST_ROWS]
-    gamma = 1 / (width * inputs.shape[1])
+    gamma = 1 / (_KERNEL_WIDTH * inputs.shape[1])
     basis = Nystroem(kernel, gamma=gamma, degree=2, n_components=min(centres, len(rows)), random_state=0)
     machine = LinearSVR(epsilon=0.05, C=cost, loss="squared_epsilon_insensitive", dual=False, tol=1e-2)
     machine.fit(basis.fit_transform(inputs[rows].astype(np.float64)), target[rows])

@@ -13,8 +13,8 @@ if TYPE_CHECKING:
 
 _REPEATABLE = {"num_threads": 1, "deterministic": True, "force_col_wise": True, "seed": 0, "verbose": -1}
 _ROWS_AT_ONCE = 64
-_ROWS_PER_LEAF = 40
-"""A leaf never has to hold more than this fraction of the rows, so that short histories still split."""
+_ROOM_FOR_LEAVES = 40
+"""The least size of a leaf shrinks until this many would fit, so that short histories still split."""
 
 
 @stored("trees")
@@ -74,7 +74,7 @@ def _grow(
     shape = {
         "max_depth": depth,
         "num_leaves": 2**depth,
-        "min_data_in_leaf": max(2, min(leaf_rows, len(target) // _ROWS_PER_LEAF)),
+        "min_data_in_leaf": max(2, min(leaf_rows, len(target) // _ROOM_FOR_LEAVES)),
         "max_bin": 63,
         "bin_construct_sample_cnt": 4000,
     }

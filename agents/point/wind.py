@@ -38,7 +38,8 @@ class Views:
     @property
     def times(self) -> Ints:
         """[view, hour], without the margins."""
-        return self.start[:, None] + HOUR * np.arange(self.wind.shape[3] - 2 * MARGIN)
+        hours: Ints = np.arange(self.wind.shape[3] - 2 * MARGIN)
+        return self.start[:, None] + HOUR * hours
 
 
 def view_numbers(runs: Sequence[Run], issue_times: Ints) -> Ints:
