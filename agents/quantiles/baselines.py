@@ -9,7 +9,7 @@ from agents.quantiles.context import Context, evenly, tidy
 from agents.quantiles.scaling import Scaling, fit_scaling
 from agents.stored import stored
 
-MOST_ROWS = 2000
+_MOST_ROWS = 2000
 
 _FITTED_LEVELS = np.array([1, 2, 5, 10, 15, 20, 30, 40, 50, 60, 70, 80, 85, 90, 95, 98, 99]) / 100
 
@@ -43,7 +43,7 @@ class QuantileRegression:
 
 def fit_quantile_regression(context: Context, observed: Floats) -> QuantileRegression:
     """Exact at 17 levels, and interpolated between them."""
-    rows = evenly(len(context), MOST_ROWS)
+    rows = evenly(len(context), _MOST_ROWS)
     regressors = _regressors(context.take(rows))
     scaling = fit_scaling(regressors)
     terms = np.column_stack([np.ones(len(rows)), scaling(regressors)])

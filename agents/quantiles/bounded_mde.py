@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from agents.arrays import LEVELS, Floats, Ints
+from agents.arrays import LEVELS, Flags, Floats, Ints
 from agents.clock import HOUR
 from agents.quantiles import members
 from agents.quantiles.context import SITUATIONS, Context, evenly, tidy
@@ -16,12 +16,12 @@ from agents.quantiles.network import BATCH, Gradient, Network, new_network, trai
 from agents.quantiles.scaling import Scaling, fit_scaling
 from agents.stored import stored
 
-MOST_ROWS = 60_000
-MOST_STEPS = 2000
-PASSES = 40
+_MOST_ROWS = 60_000
+_MOST_STEPS = 2000
+_PASSES = 40
 """Rows drawn in training for each hour of history, so that a short history is not learned by heart."""
 
-SHIFT = 0.2
+_SHIFT = 0.2
 """Typical errors by which one unit of output moves the mean. A small one keeps it near the point forecast."""
 
 _MEMBERS = 5
@@ -74,7 +74,7 @@ class BoundedMde:
 def fit_bounded_mde(context: Context, observed: Floats) -> BoundedMde:
     random = np.random.default_rng(0)
     hours = len(np.unique(context.issue_time // HOUR))
-    rows = evenly(len(context), MOST_ROWS)
+    rows = evenly(len(context), _MOST_ROWS)
     context, observed = context.take(rows), observed[rows]
     typical_error = fit_typical_error(context, observed)
     typical = typical_error(context)
@@ -82,7 +82,7 @@ def fit_bounded_mde(context: Context, observed: Floats) -> BoundedMde:
     scaling = fit_scaling(explanatory)
     inputs = scaling(explanatory)
 
-    steps = min(MOST_STEPS, PASSES * hours // BATCH)
+    steps = min(_MOST_STEPS, _PASSES * hours // BATCH)
     network = new_network(inputs.shape[1], 2 + _MEMBERS, random)
     # The empirical shape is of errors in units of sigma, so it is taken again once sigma is roughly right.
     for share in (0.25, 0.75):
@@ -102,18 +102,22 @@ def pinball_gradient(shapes: list[Floats], point: Floats, typical: Floats, obser
         mean, sigma, weights = parameters(outputs, point[rows], typical[rows])
         tables = np.array([members.quantiles_and_slopes(shape, mean, sigma) for shape in thinned[first]])
         combined = np.einsum("rm,mrl->rl", weights, tables[:, 0])
-        pull = ((combined > observed[rows, None]) - LEVELS[first::_STRIDE]) * (np.abs(combined - 0.5) < 0.5)
+        pull = ((combined > observed[rows, None]) - LEVELS[first::_STRIDE]) * _unclipped(combined)
         pull /= pull.shape[1] * typical[rows, None]
         by_weight, by_mean, by_sigma = np.einsum("mkrl,rl->krm", tables, pull)
         return np.column_stack(
             [
-                (weights * by_mean).sum(axis=1) * SHIFT * typical[rows] * (np.abs(mean - 0.5) < 0.5),
+                (weights * by_mean).sum(axis=1) * _SHIFT * typical[rows] * _unclipped(mean),
                 (weights * by_sigma).sum(axis=1) * sigma,
                 weights * (by_weight - (weights * by_weight).sum(axis=1, keepdims=True)),
             ]
         )
 
     return gradient
+
+
+def _unclipped(values: Floats) -> Flags:
+    return (values > 0) & (values < 1)
 
 
 def _shapes(empirical: Floats) -> list[Floats]:
@@ -123,11 +127,12 @@ def _shapes(empirical: Floats) -> list[Floats]:
 def parameters(outputs: Floats, point: Floats, typical: Floats) -> tuple[Floats, Floats, Floats]:
     """The mean, sigma and [row, member] weights that the network's outputs stand for."""
     positive = np.exp(outputs[:, 1:].clip(-20, 20))
-    mean = (point + SHIFT * typical * outputs[:, 0]).clip(0, 1)
+    mean = (point + _SHIFT * typical * outputs[:, 0]).clip(0, 1)
     return mean, np.sqrt(2) * typical * positive[:, 0], positive[:, 1:] / positive[:, 1:].sum(axis=1)[:, None]
 
 
 def _explanatory(context: Context) -> Floats:
+    """Square roots tame the long tails. `fresh` lets the last readings count for less as the lead grows."""
     point, fresh = context.point, np.exp(-context.lead_h / 4)
     volatility, change = np.sqrt(context.volatility), context.latest - point
     return np.column_stack(

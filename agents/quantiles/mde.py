@@ -14,7 +14,7 @@ from agents.quantiles.optima import SIGMA_BOUNDS, inverse_loss_weights, optimal_
 from agents.quantiles.surrogates import Surrogates, select_surrogates
 from agents.stored import stored
 
-MOST_ROWS = 1000
+_MOST_ROWS = 1000
 
 Strategy = Literal["competitive", "cooperative", "aa", "wa"]
 
@@ -56,7 +56,7 @@ class Mde:
 
 def fit_mde(strategy: Strategy, context: Context, observed: Floats) -> Mde:
     """Sections 3.3 and 3.4 of the MDE paper, and its baselines AA and WA (eq. 21-24)."""
-    rows = evenly(len(context), MOST_ROWS)
+    rows = evenly(len(context), _MOST_ROWS)
     context, observed = context.take(rows), observed[rows]
     last_errors = np.abs(context.last_error[np.isfinite(context.last_error)])
     stretch = (

@@ -17,7 +17,7 @@ MEAN_NODES: Floats = (1 - np.cos(np.linspace(0, np.pi, 33))) / 2
 
 SIGMA_NODES: Floats = np.geomspace(0.002, 0.6, 20)
 
-SMALLEST_MEAN = 0.001
+_SMALLEST_MEAN = 0.001
 """Gamma and beta are undefined at mean 0, so their shapes are taken no closer to a bound than this."""
 
 
@@ -99,7 +99,7 @@ def quantiles_and_slopes(shape: Floats, mean: Floats, sigma: Floats) -> Floats:
 
 
 def _grid() -> tuple[Floats, Floats]:
-    return MEAN_NODES.clip(SMALLEST_MEAN, 1 - SMALLEST_MEAN)[:, None, None], SIGMA_NODES[:, None]
+    return MEAN_NODES.clip(_SMALLEST_MEAN, 1 - _SMALLEST_MEAN)[:, None, None], SIGMA_NODES[:, None]
 
 
 @compiled

@@ -18,10 +18,10 @@ from agents.quantiles.mmc_members import (
 from agents.quantiles.scaling import Scaling, fit_scaling
 from agents.stored import stored
 
-MOST_ROWS = 3000
-MOST_WEIGHING_ROWS = 1000
+_MOST_ROWS = 3000
+_MOST_WEIGHING_ROWS = 1000
 
-MEMBER_SHARE = 0.8
+_MEMBER_SHARE = 0.8
 """Of the training period, for the members. The rest is for the weights, as in the paper's Table I."""
 
 
@@ -46,8 +46,8 @@ class Mmc:
 def fit_mmc(refine: bool, context: Context, observed: Floats) -> Mmc:
     """Weights by expectation maximisation, then if `refine` by minimising the CRPS (section III-C)."""
     order = np.argsort(context.issue_time, kind="stable")
-    early, late = np.split(order, [int(MEMBER_SHARE * len(order))])
-    early, late = early[evenly(len(early), MOST_ROWS)], late[evenly(len(late), MOST_WEIGHING_ROWS)]
+    early, late = np.split(order, [int(_MEMBER_SHARE * len(order))])
+    early, late = early[evenly(len(early), _MOST_ROWS)], late[evenly(len(late), _MOST_WEIGHING_ROWS)]
     scaling = fit_scaling(context.inputs[early])
     inputs = scaling(context.inputs[early])
     sparse_bayes, kde = (

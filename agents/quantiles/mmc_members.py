@@ -18,8 +18,8 @@ GRID: Floats = np.linspace(0, 1, CELLS + 1)
 EVIDENCE_SEARCH = {"lambda_1": 0, "lambda_2": 1e-12, "max_iter": 100, "tol": 1e-2, "fit_intercept": False}
 """With scikit-learn's own prior on the precisions, few of them grow large enough for pruning."""
 
-CANDIDATE_KERNELS = 150
-WIDTH = 3.0
+_CANDIDATE_KERNELS = 150
+_WIDTH = 3.0
 """Of the sparse model's kernels: their variance is this times the number of inputs."""
 
 
@@ -49,7 +49,7 @@ def fit_sparse_bayes(inputs: Floats, observed: Floats) -> SparseBayes:
     """Maximise the evidence, with a precision for each kernel's weight and flat priors on those."""
     from sklearn.linear_model import ARDRegression
 
-    centres, offset = inputs[evenly(len(inputs), CANDIDATE_KERNELS)], float(observed.mean())
+    centres, offset = inputs[evenly(len(inputs), _CANDIDATE_KERNELS)], float(observed.mean())
     regression = ARDRegression(**EVIDENCE_SEARCH)
     regression.fit(kernels(inputs, centres), observed - offset)
     kept = regression.lambda_ < regression.threshold_lambda
@@ -60,7 +60,7 @@ def fit_sparse_bayes(inputs: Floats, observed: Floats) -> SparseBayes:
 
 
 def kernels(inputs: Floats, centres: Floats) -> Floats:
-    return np.asarray(np.exp(-_squared_distances(inputs, centres) / (2 * WIDTH * inputs.shape[1])))
+    return np.asarray(np.exp(-_squared_distances(inputs, centres) / (2 * _WIDTH * inputs.shape[1])))
 
 
 @stored("conditional_kde")

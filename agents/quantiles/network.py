@@ -8,11 +8,11 @@ import numpy as np
 from agents.arrays import Floats, Ints
 from agents.stored import stored
 
-HIDDEN = 32
+_HIDDEN = 32
 BATCH = 128
-RATE = 0.01
-DECAY = 1.0
-DROPOUT = 0.2
+_RATE = 0.01
+_DECAY = 1.0
+_DROPOUT = 0.2
 
 Gradient = Callable[[int, Ints, Floats], Floats]
 """From the step, some rows and the outputs for them, to the derivative of each row's loss by each output."""
@@ -34,8 +34,8 @@ class Network:
 
 def new_network(inputs: int, outputs: int, random: np.random.Generator) -> Network:
     """Its outputs are all 0."""
-    inner = random.normal(0, 1 / np.sqrt(inputs), (inputs, HIDDEN))
-    return Network(inner, np.zeros(HIDDEN), np.zeros((HIDDEN, outputs)), np.zeros(outputs))
+    inner = random.normal(0, 1 / np.sqrt(inputs), (inputs, _HIDDEN))
+    return Network(inner, np.zeros(_HIDDEN), np.zeros((_HIDDEN, outputs)), np.zeros(outputs))
 
 
 def train(
@@ -50,16 +50,16 @@ def train(
         rows = random.integers(len(inputs), size=BATCH)
         batch = inputs[rows]
         sums = batch @ inner + inner_bias
-        gate = ((sums > 0) & (random.random(sums.shape) > DROPOUT)) / (1 - DROPOUT)
+        gate = ((sums > 0) & (random.random(sums.shape) > _DROPOUT)) / (1 - _DROPOUT)
         hidden = sums * gate
         by_output = gradient(step, rows, hidden @ outer + outer_bias)
         by_sum = by_output @ outer.T * gate
         slopes = (batch.T @ by_sum, by_sum.sum(axis=0), hidden.T @ by_output, by_output.sum(axis=0))
-        rate = RATE * (1 - step / steps)
+        rate = _RATE * (1 - step / steps)
         for part, slope, mean, square in zip(weights, slopes, means, squares, strict=True):
             mean += (slope - mean) * max(0.1, 1 / step)
             square += (slope**2 - square) * max(0.01, 1 / step)
             part -= rate * mean / (np.sqrt(square) + 1e-8)
-        inner *= 1 - rate * DECAY
-        outer *= 1 - rate * DECAY
+        inner *= 1 - rate * _DECAY
+        outer *= 1 - rate * _DECAY
     return Network(*weights)

@@ -79,17 +79,9 @@ def _descend(
     tables = [read_shape(shapes[k], mean, np.exp(start[k : k + 1])) for k in range(count)]
     lowest, unit = np.inf, 0.0
     for iteration in range(_ITERATIONS):
-        loss = by_weight[:] = by_sigma[:] = 0.0
-        for index, level in enumerate(LEVELS):
-            miss = observed
-            for k in range(count):
-                miss -= weights[k] * tables[k][0, 0, index]
-            pull = (miss < 0) - level
-            loss -= pull * miss
-            for k in range(count):
-                by_weight[k] += pull * tables[k][0, 0, index]
-                by_sigma[k] += pull * tables[k][2, 0, index]
-        unit = unit or loss + 1e-9
+        loss = _loss_and_slopes(tables, weights, observed, by_weight, by_sigma)
+        if iteration == 0:
+            unit = loss + 1e-9
         cost = loss / unit
         for k in range(count):
             cost += PENALTY * ((weights[k] - 1 / count) ** 2 + (log_sigma[k] - start[k]) ** 2)
@@ -106,6 +98,25 @@ def _descend(
         lowest = min(lowest, cost)
         _onto_simplex(weights)
     return best
+
+
+@compiled
+def _loss_and_slopes(
+    tables: list[Floats], weights: Floats, observed: float, by_weight: Floats, by_sigma: Floats
+) -> float:
+    """The summed pinball loss. Fills in its slope by each weight, and by each sigma per unit of weight."""
+    loss = 0.0
+    by_weight[:] = by_sigma[:] = 0.0
+    for index, level in enumerate(LEVELS):
+        miss = observed
+        for k, table in enumerate(tables):
+            miss -= weights[k] * table[0, 0, index]
+        pull = (miss < 0) - level
+        loss -= pull * miss
+        for k, table in enumerate(tables):
+            by_weight[k] += pull * table[0, 0, index]
+            by_sigma[k] += pull * table[2, 0, index]
+    return loss
 
 
 @compiled

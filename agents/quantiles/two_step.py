@@ -13,7 +13,7 @@ from agents.quantiles.surrogates import surrogate_nodes, svr
 from agents.scoring.quantiles import pinball
 from agents.stored import stored
 
-MOST_ROWS = 2000
+_MOST_ROWS = 2000
 
 _FREEDOMS = (3.0, 6.0)
 _NONCENTRALITIES = (-0.5, 0.0, 0.5)
@@ -37,7 +37,7 @@ class TwoStep:
 
 def fit_two_step(distribution: str, context: Context, observed: Floats) -> TwoStep:
     """Algorithm 1 of the M3 paper. The paper gives no shape for its noncentral t: the best of six is kept."""
-    rows = evenly(len(context), MOST_ROWS)
+    rows = evenly(len(context), _MOST_ROWS)
     context, observed = context.take(rows), observed[rows]
     nodes = surrogate_nodes(context.point)
     candidates = []
