@@ -1,5 +1,6 @@
 """gustline train"""
 
+from dataclasses import fields, replace
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Context, Option
@@ -57,16 +58,8 @@ def train(
     store = ModelStore(configuration.data)
     store.check_shape(settings)
 
-    options = ReadOptions(
-        power_column,
-        time_column,
-        unit,
-        timezone,
-        label.value if label else None,
-        settings.target,
-        date_order.value if date_order else None,
-        decimal.value if decimal else None,
-    )
+    file_flags = {field.name: context.params[field.name] for field in fields(ReadOptions)}
+    options = replace(ReadOptions(**file_flags), target=settings.target)
     readings = read_site_power(settings, power, options)
     history = feed.history(settings, readings, read_site_weather(weather, power, options), end)
     note(f"Training on {int(history.teaches.sum()):,} steps and {len(history.runs):,} weather runs.")
@@ -92,14 +85,14 @@ def _settings(config: "Config", from_flags: "SiteSettings", given: list[str]) ->
     from state.models import ModelStore
 
     stored = ModelStore(config.data).catalogue(from_flags.name)
-    fields: dict[str, Any] = dict(stored.settings if stored and stored.versions else from_flags)
-    fields.update({key: getattr(from_flags, key) for key in given})
+    values: dict[str, Any] = dict(stored.settings if stored and stored.versions else from_flags)
+    values.update({key: getattr(from_flags, key) for key in given})
     for configured in (site for site in config.sites if site.name == from_flags.name):
         for key in configured.model_fields_set:
-            if key in given and fields[key] != getattr(configured, key):
+            if key in given and values[key] != getattr(configured, key):
                 raise GustlineError(f"{config.file} gives {configured.name!r} another {key}: change it there")
-            fields[key] = getattr(configured, key)
+            values[key] = getattr(configured, key)
     try:
-        return SiteSettings(**fields)
+        return SiteSettings(**values)
     except ValidationError as error:
         raise GustlineError(explain(error)) from error

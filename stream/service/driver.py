@@ -6,42 +6,34 @@ docs/service.md says why this order loses nothing.
 import logging
 import time
 from abc import ABC, abstractmethod
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Generic, NamedTuple, TypeVar
+from typing import Generic, NamedTuple
 
 from agents.errors import GustlineError
 from agents.intake.weather_book import Run
-from agents.messages.base import Message
 from agents.messages.forecast import Forecast
 from agents.messages.ramps import Alert
 from agents.messages.rejection import Rejection
-from agents.settings import MAX_NAME_LENGTH
 from state.codec import Unreadable
 from state.store import Change, Letter, Snapshot, State, StateStore
 from stream.connections import Topic
 from stream.service.lease import Lease
 from stream.service.log import Record
 from stream.service.outputs import Output, letter_of, output_in
+from stream.service.routing import Event, Input, Queues, rejection_of, route
 from stream.service.runtime import Runtime
 from stream.service.sender import Addressed
 from stream.service.sites import Site
 from stream.service.topics import home_partition
 
 _log = logging.getLogger(__name__)
-Event = TypeVar("Event", bound=Message)
 
 _ROUND_S = 0.25
 """A round stops taking input after this long, which bounds its outbox and how long a stop must wait."""
 _REVIEW_EVERY_S = 5
 _REVIEWED_AT_ONCE = 100
-
-
-class Input(NamedTuple, Generic[Event]):
-    letter: Letter
-    event: Event
-    was_held: bool = False
+_REMOVED = "it is no longer in the configuration or the data folder"
 
 
 @dataclass
@@ -53,6 +45,10 @@ class Work(Generic[State]):
     outputs: list[Output] = field(default_factory=list)
     steps: dict[int, tuple[float, bool]] = field(default_factory=dict)
     runs: list[Run] = field(default_factory=list)
+
+
+_Outboxes = dict[str, tuple[tuple[Letter, ...], list[Output]]]
+"""By site: the letters as they were committed, and the messages in them."""
 
 
 class _Done(NamedTuple, Generic[State]):
@@ -114,9 +110,12 @@ class Driver(ABC, Generic[State, Event]):
         }
 
     async def handle(self, records: Sequence[Record]) -> None:
-        queues, rerouted, rejections = await self.runtime.compute(lambda: self._route(records))
-        await self.send(rejections, [*rerouted, *((one.site or "", letter_of(one)) for one in rejections)])
-        await self._run(queues)
+        routed = await self.runtime.compute(lambda: route(self.runtime, records, self._inputs))
+        rejected = [(one.site or "", letter_of(one)) for one in routed.rejections]
+        await self.send(routed.rejections, routed.strays + rejected)
+        await self._run(
+            routed.queues, {name: self.stopped[name] for name in routed.queues if name in self.stopped}
+        )
 
     async def tend(self) -> None:
         """Take up sites that are new, changed or stopped, whether or not they have input."""
@@ -130,7 +129,10 @@ class Driver(ABC, Generic[State, Event]):
         some, self._to_review = self._to_review[:_REVIEWED_AT_ONCE], self._to_review[_REVIEWED_AT_ONCE:]
         if some:
             due = await self.runtime.compute(lambda: list(filter(self._needs_attention, some)))
-            await self._run({name: [] for name in due}, retry_stopped=True)
+            await self._run({name: [] for name in due}, {})
+
+    def _inputs(self, letter: Letter) -> list[Input[Event]]:
+        return self.pieces(letter, self.decode(letter))
 
     def _needs_attention(self, name: str) -> bool:
         try:
@@ -138,63 +140,17 @@ class Driver(ABC, Generic[State, Event]):
         except Unreadable:
             return True
 
-    def _route(
-        self, records: Sequence[Record]
-    ) -> tuple[dict[str, list[Input[Event]]], list[Addressed], list[Rejection]]:
-        queues: dict[str, list[Input[Event]]] = defaultdict(list)
-        rerouted, rejections = [], []
-        for letter, key, partition in records:
-            name = key.decode(errors="replace")[:MAX_NAME_LENGTH] if key else None
-            try:
-                event = self.decode(letter)
-                name = event.site
-                if home_partition(name, self.runtime.partitions) != partition:
-                    self.runtime.metrics.rerouted.labels(letter.topic).inc()
-                    rerouted.append((name, letter))
-                elif name in queues or self.runtime.sites.knows(name):
-                    queues[name] += self.pieces(letter, event)
-                else:
-                    raise GustlineError("unknown site: train it, or add it to the configuration")
-            except Exception as error:
-                rejections.append(_rejection(letter, name, error))
-        return dict(queues), rerouted, rejections
-
-    async def _run(self, queues: dict[str, list[Input[Event]]], retry_stopped: bool = False) -> None:
-        """Work in rounds until every site has committed all of its input, or has it held."""
-        problems = (
-            {} if retry_stopped else {name: self.stopped[name] for name in queues if name in self.stopped}
-        )
+    async def _run(self, queues: Queues[Event], problems: dict[str, str]) -> None:
+        """Work in rounds until every site has committed all of its input, or has had it held."""
         while queues:
             self.lease.check()
             await self._load([name for name in queues if name not in problems], queues, problems)
             done = await self.runtime.compute(lambda: self._compute(queues, problems))
             await self._stop(queues, problems)
-            committed = await self.store.commit([one.change for one in done])
-            for change, _, taken in done:
-                name = change.site
-                if name not in committed:
-                    _log.info("another worker has written this site; reading it again", extra={"site": name})
-                    del self.snapshots[name]
-                    continue
-                self.snapshots[name] = committed[name]
-                self.committed(change)
-                if self.stopped.pop(name, None):
-                    _log.info("the site runs again", extra={"site": name})
-                queues[name] = queues[name][taken:]
-                if not queues[name]:
-                    del queues[name]
-            await self._publish(
-                {
-                    one.change.site: (one.change.outbox, one.outputs)
-                    for one in done
-                    if one.change.site in committed
-                }
-            )
+            await self._publish(await self._commit(done, queues))
             self.runtime.health.progressed(f"the {self.name} agent")
 
-    async def _load(
-        self, names: list[str], queues: dict[str, list[Input[Event]]], problems: dict[str, str]
-    ) -> None:
+    async def _load(self, names: list[str], queues: Queues[Event], problems: dict[str, str]) -> None:
         missing = [name for name in names if name not in self.snapshots]
         if not missing:
             return
@@ -215,7 +171,7 @@ class Driver(ABC, Generic[State, Event]):
             queues[name] = held + [one for one in queues[name] if not one.was_held]
         await self._publish(outboxes)
 
-    def _compute(self, queues: dict[str, list[Input[Event]]], problems: dict[str, str]) -> list[_Done[State]]:
+    def _compute(self, queues: Queues[Event], problems: dict[str, str]) -> list[_Done[State]]:
         done, until = [], time.monotonic() + _ROUND_S
         for name in [name for name in queues if name not in problems]:
             try:
@@ -244,7 +200,7 @@ class Driver(ABC, Generic[State, Event]):
             except Unreadable:
                 raise
             except Exception as error:
-                work.outputs.append(_rejection(letter, name, error))
+                work.outputs.append(rejection_of(letter, name, error))
             taken += 1
             if time.monotonic() > until:
                 break
@@ -254,7 +210,25 @@ class Driver(ABC, Generic[State, Event]):
             Change(name, base, work.state, outbox, held_taken, *self.notes(work)), work.outputs, taken
         )
 
-    async def _stop(self, queues: dict[str, list[Input[Event]]], problems: dict[str, str]) -> None:
+    async def _commit(self, done: list[_Done[State]], queues: Queues[Event]) -> _Outboxes:
+        """The input of a change that was refused stays in its queue, for the next round."""
+        committed, outboxes = await self.store.commit([one.change for one in done]), {}
+        for change, outputs, taken in done:
+            name = change.site
+            if name not in committed:
+                _log.info("another worker has written this site; reading it again", extra={"site": name})
+                del self.snapshots[name]
+                continue
+            self.snapshots[name], outboxes[name] = committed[name], (change.outbox, outputs)
+            self.committed(change)
+            if self.stopped.pop(name, None):
+                _log.info("the site runs again", extra={"site": name})
+            queues[name] = queues[name][taken:]
+            if not queues[name]:
+                del queues[name]
+        return outboxes
+
+    async def _stop(self, queues: Queues[Event], problems: dict[str, str]) -> None:
         """Put aside the input of sites that cannot run. Their state stays as it is."""
         if not problems:
             return
@@ -274,7 +248,7 @@ class Driver(ABC, Generic[State, Event]):
                 self.stopped[name] = problem
         problems.clear()
 
-    async def _publish(self, outboxes: dict[str, tuple[tuple[Letter, ...], list[Output]]]) -> None:
+    async def _publish(self, outboxes: _Outboxes) -> None:
         outputs = [output for _, its_outputs in outboxes.values() for output in its_outputs]
         if not outputs:
             return
@@ -295,15 +269,3 @@ class Driver(ABC, Generic[State, Event]):
                 metrics.alerts.labels(output.status).inc()
             elif isinstance(output, Rejection):
                 metrics.rejected.labels(output.topic).inc()
-
-
-_REMOVED = "it is no longer in the configuration or the data folder"
-
-
-def _rejection(letter: Letter, site: str | None, error: Exception) -> Rejection:
-    """Even a bug costs only the message that met it, which the rejected topic keeps."""
-    if isinstance(error, GustlineError):
-        _log.warning("rejected a message: %s", error, extra={"site": site, "topic": letter.topic})
-        return Rejection.of(letter.payload, letter.topic, site, str(error))
-    _log.error("a message met an internal error", exc_info=error, extra={"site": site, "topic": letter.topic})
-    return Rejection.of(letter.payload, letter.topic, site, f"internal error: {type(error).__name__}")

@@ -14,8 +14,9 @@ from state.journal import Entry
 from state.status import SiteStatus
 from state.store import Change, Letter
 from stream.service.deadlines import Liveness
-from stream.service.driver import Driver, Input, Work
+from stream.service.driver import Driver, Work
 from stream.service.lease import Lease
+from stream.service.routing import Input
 from stream.service.sites import Site
 from stream.service.topics import INPUTS
 
