@@ -22,7 +22,7 @@ demo: .venv/installed
 
 test: .venv/installed-dev
 	@deploy/kafka/start.sh --fetch || echo 'The tests that need an Apache Kafka of their own will be skipped.'
-	$(BIN)/pytest --numprocesses $(TEST_WORKERS) --dist loadfile
+	$(BIN)/pytest --numprocesses $(TEST_WORKERS) --dist loadfile --no-loadscope-reorder
 
 check: .venv/installed-dev
 	$(BIN)/ruff check

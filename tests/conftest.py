@@ -15,6 +15,11 @@ for variable in list(os.environ):
         del os.environ[variable]
 
 
+def pytest_collection_modifyitems(items):
+    """Files in reverse: the long fault and service tests start first, and short ones fill the end."""
+    items.sort(key=lambda item: item.path, reverse=True)
+
+
 @pytest.fixture(scope="session")
 def anyio_backend():
     """A test marked `pytest.mark.anyio` may be a coroutine."""
