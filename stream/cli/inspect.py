@@ -28,22 +28,13 @@ def inspect(
     label: options.LabelFlag = None,
     date_order: options.DateOrderFlag = None,
     decimal: options.DecimalFlag = None,
-    target: options.TargetFlag = options.Target.power,
+    target: options.TargetFlag = "power",
 ) -> None:
     """Show how a file is understood, and its gaps, repeats and frozen stretches."""
     from stream.files.diagnostics import summarise
     from stream.files.tables import ReadOptions
 
-    how = ReadOptions(
-        power_column,
-        time_column,
-        unit,
-        timezone,
-        label.value if label else None,
-        target.value,
-        date_order.value if date_order else None,
-        decimal.value if decimal else None,
-    )
+    how = ReadOptions(power_column, time_column, unit, timezone, label, date_order, decimal, target)
     first, *others = summarise(files, how)
     if as_json:
         print(json.dumps({**asdict(first), "other_sources": [asdict(other) for other in others]}, indent=2))

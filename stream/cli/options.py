@@ -1,38 +1,9 @@
 """Flags that several commands share. Nothing heavy is imported here: `--help` must be quick."""
 
-from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 from typer import Option
-
-
-class Label(StrEnum):
-    start = "start"
-    end = "end"
-
-
-class DateOrder(StrEnum):
-    dmy = "dmy"
-    mdy = "mdy"
-    ymd = "ymd"
-
-
-class Decimal(StrEnum):
-    point = "point"
-    comma = "comma"
-
-
-class Target(StrEnum):
-    power = "power"
-    speed = "speed"
-
-
-class Retrain(StrEnum):
-    monthly = "monthly"
-    weekly = "weekly"
-    never = "never"
-
 
 PowerFiles = Annotated[
     list[Path],
@@ -52,10 +23,14 @@ Timezone = Annotated[
     str | None,
     Option("--timezone", metavar="ZONE", help="Of times with no offset, as in Europe/Paris."),
 ]
-LabelFlag = Annotated[Label | None, Option("--label", help="Which end of its interval a time marks.")]
-DateOrderFlag = Annotated[DateOrder | None, Option("--date-order", help="For dates such as 01/02/2024.")]
+LabelFlag = Annotated[
+    Literal["start", "end"] | None, Option("--label", help="Which end of its interval a time marks.")
+]
+DateOrderFlag = Annotated[
+    Literal["dmy", "mdy", "ymd"] | None, Option("--date-order", help="For dates such as 01/02/2024.")
+]
 DecimalFlag = Annotated[
-    Decimal | None, Option("--decimal", help="The decimal mark, for numbers such as 1,234.")
+    Literal["point", "comma"] | None, Option("--decimal", help="The decimal mark, for numbers such as 1,234.")
 ]
 
 Site = Annotated[str | None, Option("--site", metavar="NAME", help="The site's name.")]
@@ -66,6 +41,8 @@ Capacity = Annotated[
 StepFlag = Annotated[str, Option("--step", metavar="DURATION", help="5min, 10min, 15min, 30min or 1h.")]
 Horizon = Annotated[str, Option("--horizon", metavar="DURATION", help="Up to 72h.")]
 Method = Annotated[str, Option("--method", metavar="NAME", help="A wrong name lists the right ones.")]
-RetrainFlag = Annotated[Retrain, Option("--retrain", help="When to fit the models again.")]
+RetrainFlag = Annotated[
+    Literal["monthly", "weekly", "never"], Option("--retrain", help="When to fit the models again.")
+]
 WeatherOnly = Annotated[bool, Option("--weather-only", help="Use no power measured after the last training.")]
-TargetFlag = Annotated[Target, Option("--target", help="What to forecast.")]
+TargetFlag = Annotated[Literal["power", "speed"], Option("--target", help="What to forecast.")]

@@ -68,16 +68,7 @@ def publish(
     configure_logs("critical")
     asyncio.run(check_broker(servers.broker))
 
-    how = ReadOptions(
-        power_column,
-        time_column,
-        unit,
-        timezone,
-        label.value if label else None,
-        settings.target,
-        date_order.value if date_order else None,
-        decimal.value if decimal else None,
-    )
+    how = ReadOptions(power_column, time_column, unit, timezone, label, date_order, decimal, settings.target)
     readings = read_site_power(settings, power, how) if power else None
     timed = list(events(settings, readings, read_site_weather(weather, power or [], how), first, last))
     if not timed:

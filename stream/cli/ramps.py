@@ -46,15 +46,7 @@ def ramps(
     if out.resolve() == file.resolve():
         raise GustlineError("--out names the file that is being read")
     capacity_mw = None if capacity is None else parse_capacity(capacity)
-    how = ReadOptions(
-        power_column,
-        time_column,
-        unit,
-        timezone,
-        label.value if label else None,
-        date_order=date_order.value if date_order else None,
-        decimal=decimal.value if decimal else None,
-    )
+    how = ReadOptions(power_column, time_column, unit, timezone, label, date_order, decimal)
     power = read_power([file], how)
     survey = survey_ramps(settings, power, capacity_mw, _step(step, power.step_s, settings.longest))
     out.parent.mkdir(parents=True, exist_ok=True)

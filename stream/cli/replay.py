@@ -23,9 +23,9 @@ def replay(
     step: flags.StepFlag = "1h",
     horizon: flags.Horizon = "24h",
     method: flags.Method = "auto",
-    retrain: flags.RetrainFlag = flags.Retrain.monthly,
+    retrain: flags.RetrainFlag = "monthly",
     weather_only: flags.WeatherOnly = False,
-    target: flags.TargetFlag = flags.Target.power,
+    target: flags.TargetFlag = "power",
     site: flags.Site = None,
     power_column: Annotated[
         list[str] | None,
@@ -66,16 +66,7 @@ def replay(
     settings = [site_settings(capacity, name=name, weather_only=weather_only, **chosen) for name in sites]
     driver = driver_for(broker, redis)
 
-    options = ReadOptions(
-        None,
-        time_column,
-        unit,
-        timezone,
-        label and label.value,
-        target.value,
-        date_order and date_order.value,
-        decimal and decimal.value,
-    )
+    options = ReadOptions(None, time_column, unit, timezone, label, date_order, decimal, target)
     options_by_site = [replace(options, power_column=column) for column in sites.values()]
     tables = [read_site_power(one, power, its) for one, its in zip(settings, options_by_site, strict=True)]
     sources = read_site_weather(weather, power, options_by_site[0])

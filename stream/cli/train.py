@@ -1,6 +1,5 @@
 """gustline train"""
 
-from dataclasses import fields, replace
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Context, Option
@@ -26,9 +25,9 @@ def train(
     step: flags.StepFlag = "1h",
     horizon: flags.Horizon = "24h",
     method: flags.Method = "auto",
-    retrain: flags.RetrainFlag = flags.Retrain.monthly,
+    retrain: flags.RetrainFlag = "monthly",
     weather_only: flags.WeatherOnly = False,
-    target: flags.TargetFlag = flags.Target.power,
+    target: flags.TargetFlag = "power",
     power_column: flags.PowerColumn = None,
     time_column: flags.TimeColumn = None,
     unit: flags.Unit = None,
@@ -58,8 +57,9 @@ def train(
     store = ModelStore(configuration.data)
     store.check_shape(settings)
 
-    file_flags = {field.name: context.params[field.name] for field in fields(ReadOptions)}
-    options = replace(ReadOptions(**file_flags), target=settings.target)
+    options = ReadOptions(
+        power_column, time_column, unit, timezone, label, date_order, decimal, settings.target
+    )
     readings = read_site_power(settings, power, options)
     history = feed.history(settings, readings, read_site_weather(weather, power, options), end)
     note(f"Training on {int(history.teaches.sum()):,} steps and {len(history.runs):,} weather runs.")

@@ -15,9 +15,9 @@ class ReadOptions:
     unit: str | None = None
     timezone: str | None = None
     label: Literal["start", "end"] | None = None
-    target: Literal["power", "speed"] = "power"
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     decimal: Literal["point", "comma"] | None = None
+    target: Literal["power", "speed"] = "power"
 
 
 @dataclass(frozen=True)
