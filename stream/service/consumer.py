@@ -8,6 +8,7 @@ transactions are not delivered.
 import asyncio
 import logging
 from collections.abc import Coroutine, Mapping
+from contextlib import suppress
 from typing import Any, NamedTuple, TypeVar
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
@@ -97,9 +98,12 @@ class ConsumerThread(faust_driver.AIOKafkaConsumerThread):
         await super().on_start()
 
     async def on_thread_stop(self) -> None:
-        await super().on_thread_stop()
-        if self._probe:
-            await self._probe.stop()
+        # With the broker gone, aiokafka's `stop` lets out the cancellation of one of its own tasks.
+        with suppress(asyncio.CancelledError):
+            await super().on_thread_stop()
+        with suppress(asyncio.CancelledError):
+            if self._probe:
+                await self._probe.stop()
 
     async def on_partitions_assigned(self, assigned: set[TP], generation_id: int = 0) -> None:
         # Kafka's generation starts again when a group is lost, so it cannot tell all old messages from new.

@@ -4,7 +4,9 @@ import asyncio
 import logging
 import sys
 import time
+from collections.abc import Awaitable, Callable
 from dataclasses import replace
+from functools import partial
 
 from redis.exceptions import RedisError
 
@@ -13,11 +15,12 @@ from agents.errors import GustlineError
 from agents.forecast_agent import SiteState
 from agents.point.fitting import LEAST_HISTORY
 from agents.training import HELD_OUT, next_retraining
+from state.codec import encode
 from state.journal import forget_entries, read_journal
 from stream.service.forecasts import ForecastDriver
 from stream.service.runtime import Runtime
 from stream.service.sites import Site
-from stream.service.training_job import Job, Verdict
+from stream.service.training_job import FILED, Job, Verdict
 
 _log = logging.getLogger(__name__)
 
@@ -65,11 +68,9 @@ async def _retrain_if_still_due(runtime: Runtime, driver: ForecastDriver, name: 
 async def _retrain(runtime: Runtime, site: Site, clock: int) -> Verdict:
     settings, store, prefix = site.settings, runtime.sites.store, runtime.servers.key_prefix
     entries = await read_journal(runtime.redis, prefix, settings.name)
-    await asyncio.to_thread(store.extend_history, settings, list(entries.values()))
-    await forget_entries(runtime.redis, prefix, settings.name, list(entries))
-    verdict = await _run(
-        Job(data=store.data, settings=settings, incumbent=site.catalogue.active, until=clock)
-    )
+    job = Job(data=store.data, settings=settings, incumbent=site.catalogue.active, until=clock)
+    forget = partial(forget_entries, runtime.redis, prefix, settings.name, list(entries))
+    verdict = await _run(job, encode(tuple(entries.values())), forget)
     await asyncio.to_thread(
         store.change,
         settings,
@@ -78,7 +79,8 @@ async def _retrain(runtime: Runtime, site: Site, clock: int) -> Verdict:
     return verdict
 
 
-async def _run(job: Job) -> Verdict:
+async def _run(job: Job, entries: bytes, once_filed: Callable[[], Awaitable[None]]) -> Verdict:
+    """The whole history is only ever in that process, so the worker's memory does not grow with it."""
     pipe = asyncio.subprocess.PIPE
     # -P keeps a folder named "stream" in the working directory from being taken for the package.
     process = await asyncio.create_subprocess_exec(
@@ -89,16 +91,18 @@ async def _run(job: Job) -> Verdict:
         start_new_session=True,
     )
     try:
-        assert process.stdout and process.stderr
+        assert process.stdin and process.stdout and process.stderr
+        process.stdin.write(b"%d\n" % len(entries) + entries)
+        errors = asyncio.create_task(process.stderr.read())
         async with asyncio.timeout(_LONGEST_JOB_S):
-            answer, errors, status = await asyncio.gather(
-                process.stdout.read(), process.stderr.read(), process.wait()
-            )
+            if await process.stdout.readline() == f"{FILED}\n".encode():
+                await once_filed()
+            answer, status = await process.stdout.read(), await process.wait()
     finally:
         if process.returncode is None:
             process.kill()
             await process.wait()
     if status:
-        cause = errors.decode(errors="replace").strip().rpartition("\n")[2]
+        cause = (await errors).decode(errors="replace").strip().rpartition("\n")[2]
         raise GustlineError(f"its process ended with status {status}: {cause}")
     return Verdict.model_validate_json(answer.splitlines()[-1])

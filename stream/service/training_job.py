@@ -1,4 +1,8 @@
-"""The retraining process: a job as its argument, and a verdict on standard output."""
+"""The retraining process.
+
+It takes a job as its argument, and the journal's entries, after a line with their length, on standard input.
+It prints FILED once they are in the history file, and then its verdict.
+"""
 
 import os
 import sys
@@ -8,9 +12,13 @@ from pathlib import Path
 from pydantic import BaseModel
 
 from agents.errors import GustlineError
+from agents.intake.history import History
 from agents.settings import SiteSettings
 from agents.training import GENERIC, challenge, generic_model
+from state.codec import decode
 from state.models import ModelStore
+
+FILED = "filed"
 
 
 class Job(BaseModel):
@@ -25,14 +33,11 @@ class Verdict(BaseModel):
     reason: str
 
 
-def run(job: Job) -> Verdict:
+def judge(job: Job, history: History) -> Verdict:
     store, settings = ModelStore(job.data), job.settings
     incumbent = (
         generic_model(settings) if job.incumbent == GENERIC else store.model(settings.name, job.incumbent)
     )
-    history = store.history(settings.name)
-    if history is None:
-        return Verdict(promoted=False, reason="there is no history")
     try:
         result = challenge(settings, incumbent, history.until(job.until))
     except GustlineError as error:
@@ -51,7 +56,15 @@ def _end_with_the_worker() -> None:
     os._exit(1)
 
 
-if __name__ == "__main__":
+def main() -> None:
     os.nice(5)
+    job, length = Job.model_validate_json(sys.argv[1]), int(sys.stdin.buffer.readline())
+    entries = decode(sys.stdin.buffer.read(length), tuple, "the journal")
     threading.Thread(target=_end_with_the_worker, daemon=True).start()
-    print(run(Job.model_validate_json(sys.argv[1])).model_dump_json())
+    history = ModelStore(job.data).extend_history(job.settings, entries)
+    print(FILED, flush=True)
+    print(judge(job, history).model_dump_json())
+
+
+if __name__ == "__main__":
+    main()

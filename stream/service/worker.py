@@ -67,7 +67,9 @@ async def running(config: Config, servers: Servers) -> AsyncIterator[Worker]:
             backlogs = []
             with suppress(RedisError, TimeoutError):
                 backlogs = await asyncio.wait_for(dispatcher.backlogs(), 2)
-            return runtime.metrics.render(runtime.health.lag, statuses, stopped, backlogs)
+            return await asyncio.to_thread(
+                runtime.metrics.render, runtime.health.lag, statuses, stopped, backlogs
+            )
 
         backend = Backend(
             archive=runtime.archive,

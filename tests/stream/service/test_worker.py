@@ -18,6 +18,7 @@ from agents.messages.inputs import Deadline, Reading, Readings
 from state.journal import journal_key
 from state.models import ModelStore
 from state.store import Emptied
+from stream import feed
 from stream.config import load_config
 from stream.connections import kafka_options, redis_client
 from stream.publishing import publishing
@@ -27,6 +28,9 @@ from stream.service.outputs import letter_of
 from stream.service.rebuilding import rebuild_state
 from stream.service.topics import admin_client, ensure_topics, home_partition
 from stream.service.worker import running
+from stream.simulation import simulate_farm
+from stream.webhooks.subscriptions import Subscription
+from tests.receiver import SECRET, Receiver
 from tests.workers import (
     FIRST_ISSUE,
     eventually,
@@ -143,6 +147,38 @@ async def test_bad_input_is_rejected_with_its_reason_and_stray_input_finds_its_w
     assert len(reasons) == len(bad)
     for payload, cause in bad.items():
         assert cause in reasons[payload[:200]]
+
+
+async def test_a_backlog_of_readings_waits_for_its_weather(servers, config, store):
+    events = site_events(NORTH, 30)
+    await ensure_topics(servers, PARTITIONS)
+    await publish(servers, sorted(events, key=lambda timed: timed[1].type == "weather"))
+    async with running(config, servers):
+        await assert_as_unbroken(servers, NORTH, events)
+
+
+async def test_input_over_http_ends_in_webhooks(servers, config, store):
+    now = int(time.time()) // HOUR * HOUR
+    # A webhook is not sent for a ramp that is past, so this is a calm now, with a gale forecast.
+    farm = simulate_farm(3, start=now - 3 * DAY)
+    farm.power.frame.loc[:, "power"] = 0.0
+    farm.weather.frame.loc[:, ["u_100m", "v_100m"]] = 0.0
+    farm.weather.frame.loc[farm.weather.frame["valid_time"] > to_datetime(now + HOUR), "u_100m"] = 13.0
+    events = list(feed.events(NORTH, farm.power, [farm.weather], now, now + 1))
+    alerts = [one.id for one in in_process.run(NORTH, [trained_model()], events) if one.type == "alert"]
+
+    with Receiver() as receiver:
+        subscription = Subscription(name="all", url=receiver.url, secret=SECRET)
+        config = config.model_copy(update={"subscriptions": (subscription,)})
+        async with running(config, servers) as worker, httpx.AsyncClient(timeout=60) as client:
+            for _, event in events:
+                answer = await client.post(
+                    f"{worker.url}/api/{event.type}", json=event.model_dump(mode="json")
+                )
+                answer.raise_for_status()
+            await eventually(lambda: len(receiver.ids) >= len(alerts))
+    assert alerts and receiver.ids == alerts
+    assert (await statuses(servers))["north"].live
 
 
 async def test_a_site_with_a_damaged_model_or_state_waits_and_loses_nothing(servers, config, store):
