@@ -28,7 +28,7 @@ QUANTILES = np.array([0.1, 0.5, 0.9])
 class Event:
     """`sign` is 1 for up and -1 for down. Each tuple holds the 10%, 50% and 90% quantiles.
 
-    Times and durations are in seconds; magnitude and rate (per hour) are shares of the capacity in service.
+    Times and durations are in seconds; magnitude and rate (per hour) are shares of capacity.
     """
 
     sign: int

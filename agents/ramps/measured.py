@@ -12,7 +12,7 @@ from agents.settings import RampSettings, SiteSettings
 
 
 class Measured(NamedTuple):
-    """`sign` is 1 for up and -1 for down; `magnitude` is a share of the capacity in service."""
+    """`sign` is 1 for up and -1 for down; `magnitude` is a share of capacity."""
 
     sign: int
     start: int

@@ -101,7 +101,7 @@ def _match(
     nearest_first = sorted(range(-slack, slack + 1), key=abs)
     waiting = {(ramp.sign, ramp.start): ramp for ramp in ramps}
     starts = np.array([call.start for call in calls], dtype=np.int64)
-    measured = np.isfinite(history.outcomes(starts - step, slack + 2)).all(axis=1)
+    measured = np.isfinite(history.outcomes(starts - step, slack + 2).sum(axis=1))
     hits, false_alarms = [], 0
     for call, judged in zip(calls, measured.tolist(), strict=True):
         for shift in nearest_first:

@@ -48,7 +48,7 @@ def compare_events(settings: SiteSettings, history: History, events: pd.DataFram
         wind=np.searchsorted(list(WIND_CLASSES.values()), measured[:, 0]),
         time_of_day=seconds(events["start_q50"]) % DAY * len(TIMES_OF_DAY) // DAY,
     )
-    return table[np.isfinite(measured).all(axis=1)]
+    return table.iloc[np.flatnonzero(np.isfinite(measured.sum(axis=1)))]
 
 
 def score_features(came: pd.DataFrame) -> dict[str, Any]:

@@ -112,7 +112,7 @@ def survey_ramps(
             f"The highest readings suggest a capacity of {capacity_mw:.4g} MW; --capacity changes that."
         )
     shares = power.frame.reindex(columns=["power", "available", "limit"])
-    if power.unit == "MW":
+    if power.unit == "MW" and capacity_mw:
         shares = shares / capacity_mw
     good = np.array([fault_of(share) in (None, "own_use") for share in shares["power"]])
     if good.mean() < 0.9:
