@@ -1,5 +1,6 @@
-"""Makes sure that a worker's process ends when it should, even if its event loop is stuck."""
+"""Watches over a worker's process: it gives back freed memory, and ends even if its event loop is stuck."""
 
+import ctypes
 import logging
 import os
 import signal
@@ -12,6 +13,8 @@ _log = logging.getLogger(__name__)
 
 STOP_WITHIN_S = 8.5
 _STALLED_FOR_S = 15
+# Left alone, glibc keeps what a backlog has freed, and the process grows with each one.
+_malloc_trim = getattr(ctypes.CDLL(None), "malloc_trim", None)
 
 
 class Process:
@@ -27,6 +30,8 @@ class Process:
     def _watch(self) -> NoReturn:
         seconds_stalled = 0
         while not self.stopping.wait(1):
+            if _malloc_trim:
+                _malloc_trim(0)
             problem = self.stalled()
             seconds_stalled = seconds_stalled + 1 if problem else 0
             if seconds_stalled > _STALLED_FOR_S:
