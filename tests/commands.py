@@ -1,6 +1,7 @@
 """Running the installed command as a user would, in a folder of its own."""
 
 import os
+import socket
 import subprocess
 import sys
 import time
@@ -9,7 +10,7 @@ from pathlib import Path
 
 import httpx
 
-from stream.servers.process import LOOPBACK, ServerProcess, free_port
+from stream.servers.process import LOOPBACK, ServerProcess
 from stream.simulation import simulate_farm
 
 GUSTLINE = Path(sys.executable).with_name("gustline")
@@ -29,12 +30,21 @@ def gustline(folder, *arguments, **environment):
 @contextmanager
 def serving(folder, **environment):
     """`gustline serve` on the folder's gustline.toml, once it is ready. Gives the path of its log."""
-    port = free_port()
-    command = [GUSTLINE, "serve", "--config", folder / "gustline.toml", "--port", str(port)]
-    with ServerProcess("serve", command, port, folder / "serve.log", os.environ | environment) as worker:
-        while httpx.get(f"http://{LOOPBACK}:{port}/readyz", timeout=60, trust_env=False).is_error:
-            time.sleep(0.1)
-        yield worker.log
+    with held_port() as port:
+        command = [GUSTLINE, "serve", "--config", folder / "gustline.toml", "--port", str(port)]
+        with ServerProcess("serve", command, port, folder / "serve.log", os.environ | environment) as worker:
+            while httpx.get(f"http://{LOOPBACK}:{port}/readyz", timeout=60, trust_env=False).is_error:
+                time.sleep(0.1)
+            yield worker.log
+
+
+@contextmanager
+def held_port():
+    """A port to listen on, which the embedded servers will not be given in the meantime."""
+    with socket.socket() as holder:
+        holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        holder.bind((LOOPBACK, 0))
+        yield holder.getsockname()[1]
 
 
 def write_farm(folder, site, days):
