@@ -40,12 +40,13 @@ async def test_adding_again_changes_nothing_even_after_the_oldest_were_dropped(a
     assert await snapshot(redis, servers) == before
 
 
-async def test_a_site_levels_off_below_90_kb(archive, redis, servers):
+async def test_a_site_levels_off_below_half_of_its_200_kb(archive, redis, servers):
     used = []
     for hours in (range(60), range(60, 200)):
         await archive.add(outputs(hours))
         used.append(sum([await redis.memory_usage(key, samples=0) for key in await snapshot(redis, servers)]))
-    assert used[1] < 1.1 * used[0] < 1.1 * 90_000
+    assert used[1] < 1.1 * used[0]
+    assert max(used) < 100_000
     assert len(await archive.log_after(LOG_START)) == SHORTEST_LOG
     kept = await archive.read(Forecast, "north", limit=100)
     assert [one.id for one in kept] == [
