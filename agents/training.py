@@ -13,6 +13,7 @@ from agents.stored import stored
 
 GENERIC = "generic"
 HELD_OUT = 7 * DAY
+WEATHER_UNUSED = "Too little of the weather overlaps the readings to learn from, so this model uses none: "
 
 
 @stored("site_model")
@@ -22,6 +23,10 @@ class SiteModel:
     trained_until: int
     forecaster: Forecaster
     ramps: RampModel
+
+    @property
+    def uses_weather(self) -> bool:
+        return self.forecaster.point.curve is not None
 
 
 @dataclass(frozen=True)

@@ -64,6 +64,8 @@ def train(
     history = feed.history(settings, readings, read_site_weather(weather, power, options), end)
     note(f"Training on {int(history.teaches.sum()):,} steps and {len(history.runs):,} weather runs.")
     model = training.train(settings, history)
+    if weather and not model.uses_weather:
+        note(training.WEATHER_UNUSED + model.version)
     store.install(settings, model, history)
     print(
         f"Stored version {model.version} of {settings.name} in {store.folder(settings.name)}.\n"

@@ -2,7 +2,7 @@
 
 import json
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,7 @@ from agents.messages.forecast import Forecast
 from agents.messages.ramps import Alert, RampOutlook
 from agents.ramps.rows import EVENT_COLUMNS, RISK_COLUMNS, event_rows, risk_rows
 from agents.scoring.ramps import verify_ramps
+from agents.training import SiteModel
 from stream.replay.batch import Batch
 from stream.replay.forecast_file import forecast_rows, open_forecast_file
 from stream.replay.in_process import Output
@@ -39,7 +40,7 @@ class Recorder:
         self._alerts: list[Alert] = []
         self._rejections: Counter[str] = Counter()
 
-    def record(self, outputs: Iterable[Output], versions: list[str], folder: Path) -> Json:
+    def record(self, outputs: Iterable[Output], models: Sequence[SiteModel], folder: Path) -> Json:
         settings = self._plan.settings
         forecasts = self._forecasts_among(outputs)
         with open_forecast_file(folder / "forecasts.parquet") as file:
@@ -50,7 +51,7 @@ class Recorder:
                 self._timeline.add(batch)
                 self._points.append((batch.issue_times, batch.point / settings.scale))
         ramps = self._record_ramps(folder)
-        scores = self._scorecard.scores(versions, ramps, self._rejections)
+        scores = self._scorecard.scores(models, ramps, self._rejections)
         (folder / "scores.json").write_text(json.dumps(scores, indent=1, allow_nan=False), encoding="utf-8")
         page = report(scores, self._timeline, self._plan.measured, self._alerts)
         (folder / "report.html").write_text(page, encoding="utf-8")

@@ -57,7 +57,7 @@ def stream_history(
 
     out.mkdir(parents=True, exist_ok=True)
     with TemporaryDirectory(dir=out, prefix=".unfinished-") as draft:
-        scores = Recorder(plan).record(outputs(), [model.version for model in models], Path(draft))
+        scores = Recorder(plan).record(outputs(), models, Path(draft))
         for file in Path(draft).iterdir():
             file.replace(out / file.name)
     return scores

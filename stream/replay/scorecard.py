@@ -2,12 +2,14 @@
 
 import math
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
 from agents.clock import HOUR, to_datetime
 from agents.scoring.baselines import Baselines
 from agents.scoring.quantiles import COVERAGES, Tally, tally
+from agents.training import WEATHER_UNUSED, SiteModel
 from stream.files.tables import PowerTable, WeatherTable
 from stream.replay.batch import Batch
 from stream.replay.plan import Plan
@@ -42,12 +44,15 @@ class Scorecard:
             self._tallies[name] += tally(point, quantiles, observed)
         self._modes.update(batch.modes)
 
-    def scores(self, versions: list[str], ramps: Json | None, rejections: Counter[str]) -> Json:
+    def scores(self, models: Sequence[SiteModel], ramps: Json | None, rejections: Counter[str]) -> Json:
         plan, settings = self._plan, self._plan.settings
         per_hour, leads = HOUR // settings.step, settings.leads
         bands = [(low * per_hour + 1, min(high * per_hour, leads)) for low, high in _BANDS_H]
         tables: dict[str, PowerTable | WeatherTable] = {"Power": plan.power}
         tables |= {f"Weather ({table.source})": table for table in plan.weather}
+        caveats = [KNOWN_IN_ADVANCE] if plan.weather_known_in_advance else []
+        if plan.weather:
+            caveats += [WEATHER_UNUSED + model.version for model in models if not model.uses_weather]
         return {
             "site": settings.name,
             "unit": settings.unit,
@@ -55,9 +60,9 @@ class Scorecard:
             "method": settings.method,
             "first_issue": to_datetime(plan.start).isoformat(),
             "issues": self._modes.total(),
-            "model_versions": versions,
+            "model_versions": [model.version for model in models],
             "weather_known_in_advance": plan.weather_known_in_advance,
-            "caveats": [KNOWN_IN_ADVANCE] if plan.weather_known_in_advance else [],
+            "caveats": caveats,
             "coverages": COVERAGES,
             "overall": self._pooled(1, leads),
             "bands": [self._pooled(first, last) for first, last in bands if first <= last],

@@ -116,6 +116,16 @@ def test_the_report_draws_offline_and_keeps_text_as_text(out, page):
     page.wait_for_function("document.querySelector('.plotly-graph-div').data[10].visible")
 
 
+def test_it_says_when_there_is_too_little_weather_to_learn_from(files, tmp_path, monkeypatch, capsys):
+    weather = pd.read_csv(files / "weather.csv")
+    weather[weather["valid_time"] >= "2024-01-20"].to_csv(tmp_path / "late.csv", index=False)
+    words = arguments(files, weather=tmp_path / "late.csv", out=tmp_path, until="2024-01-22")
+    monkeypatch.setattr(sys, "argv", ["gustline", *words])
+    with pytest.raises(SystemExit):
+        run()
+    assert "this model uses none" in " ".join(capsys.readouterr().out.split())
+
+
 def test_several_columns_are_several_sites(files, tmp_path):
     gustline(*arguments(files, out=tmp_path, until="2024-01-22"), "--power-column", "south (MW)")
     sites = {json.loads(file.read_text())["site"] for file in tmp_path.glob("*/scores.json")}
