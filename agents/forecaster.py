@@ -22,6 +22,7 @@ from agents.quantiles.context import QuantileModel
 from agents.quantiles.generic import GenericQuantiles
 from agents.quantiles.methods import fit_quantiles
 from agents.ramps.model import reach
+from agents.scoring.quantiles import pinball
 from agents.settings import TOP_SPEED, SiteSettings
 from agents.stored import stored
 
@@ -129,8 +130,7 @@ def held_out_loss(settings: SiteSettings, forecaster: Forecaster, history: Histo
     rows = _every_lead(model.situation(settings, history, times), np.arange(len(times)), settings.leads)
     forecasts = model.forecasts(rows)
     context = rows.context(forecasts[:, model.first], forecasts.std(axis=1))
-    miss = measured[known, None] - forecaster.quantiles.quantiles(context.take(known))
-    return float(np.maximum(LEVELS * miss, (LEVELS - 1) * miss).mean())
+    return float(pinball(forecaster.quantiles.quantiles(context.take(known)), measured[known]).mean())
 
 
 def _selector_for(settings: SiteSettings, model: PointModel, selector: Selector | None) -> Selector:

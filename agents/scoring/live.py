@@ -4,13 +4,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from agents.arrays import LEVELS, Floats
+from agents.arrays import Floats
 from agents.clock import DAY, HOUR
+from agents.scoring.quantiles import pinball, share_below
 from agents.stored import stored
 
 SCORED_LEADS_H = (1, 6, 24)
 _KEPT_PER_HOUR = 1 - HOUR / (7 * DAY)
-_INTERVAL = (0.1, 0.9)
+_Q10, _Q90 = 9, 89
 
 
 @stored("rolling_score")
@@ -49,14 +50,12 @@ def keep_score(scores: LiveScores, time: int, measured: float, quantiles: Floats
 
 
 def _add(score: RollingScore, quantiles: Floats, measured: float) -> RollingScore:
-    miss = measured - quantiles
-    pinball = float(np.maximum(LEVELS * miss, (LEVELS - 1) * miss).mean())
-    # A measurement that ties with several quantiles, as at zero, is spread over their ranks.
-    low, high = np.count_nonzero(miss > 1e-6) / 100, (np.count_nonzero(miss >= -1e-6) + 1) / 100
-    covered = float(max(0.0, min(high, _INTERVAL[1]) - max(low, _INTERVAL[0])) / (high - low))
+    row = quantiles[None], np.array([measured])
+    loss, below = pinball(*row).item(), share_below(*row)[0]
+    covered = float(below[_Q90] - below[_Q10])
     weight = score.weight * _KEPT_PER_HOUR + 1
     return RollingScore(
-        score.pinball + (pinball - score.pinball) / weight,
+        score.pinball + (loss - score.pinball) / weight,
         score.coverage + (covered - score.coverage) / weight,
         weight,
     )
