@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -42,12 +43,23 @@ def share_of(value: float | None, capacity: float) -> float:
 
 
 def scheduled_ceiling(restrictions: Iterable[Restriction], end: int, step: int) -> Ceiling:
-    """The lowest ceiling that touches the step which ends at `end`."""
-    ceiling = NO_CEILING
-    for restriction in restrictions:
-        if restriction.start < end and restriction.end > end - step:
-            ceiling = ceiling.lowered_by(restriction.ceiling)
-    return ceiling
+    """The mean availability and the lowest limit in the step that ends at `end`, as for its readings."""
+    start = end - step
+    touching = [one for one in restrictions if one.start < end and one.end > start]
+    if not touching:
+        return NO_CEILING
+    changes = {time for one in touching for time in (one.start, one.end) if start < time < end}
+    limit = min(one.ceiling.limit for one in touching)
+    if not changes:
+        return Ceiling(_available_at(touching, start), limit)
+    spans = pairwise([start, *sorted(changes), end])
+    return Ceiling(
+        sum(_available_at(touching, since) * (until - since) for since, until in spans) / step, limit
+    )
+
+
+def _available_at(restrictions: Iterable[Restriction], time: int) -> float:
+    return min((one.ceiling.available for one in restrictions if one.start <= time < one.end), default=1.0)
 
 
 def ceilings_ahead(
@@ -61,8 +73,11 @@ def ceilings_ahead(
     announced = scheduled_ceiling(restrictions, reported_at, step)
     available = np.full(len(ends), 1.0 if announced.available < 1 else reported.available)
     limit = np.full(len(ends), 1.0 if announced.limit < 1 else reported.limit)
+    touched = np.zeros(len(ends), dtype=bool)
     for restriction in restrictions:
-        touched = (restriction.start < ends) & (restriction.end > ends - step)
-        available[touched] = np.minimum(available[touched], restriction.ceiling.available)
-        limit[touched] = np.minimum(limit[touched], restriction.ceiling.limit)
+        touched |= (restriction.start < ends) & (restriction.end > ends - step)
+    for lead in np.flatnonzero(touched):
+        scheduled = scheduled_ceiling(restrictions, int(ends[lead]), step)
+        available[lead] = min(available[lead], scheduled.available)
+        limit[lead] = min(limit[lead], scheduled.limit)
     return available, limit
