@@ -22,6 +22,13 @@ from stream.webhooks.subscriptions import Subscriptions
 
 DEFAULT_FILE = Path("gustline.toml")
 
+_IN_TERMS_OF_TOML = {
+    "Extra inputs are not permitted": "unknown key",
+    "^(sites|subscriptions): Input should be a valid tuple": r"start each of the \1 with [[\1]]",
+    "Input should be a valid tuple": "must be a list, in square brackets",
+    r"Input should be a valid dictionary or instance of \w+": "must be a table of keys",
+}
+
 
 class Config(Settings):
     model_config = ConfigDict(hide_input_in_errors=True)
@@ -109,7 +116,9 @@ def _validated(fields: dict[str, Any], file: Path | None) -> Config:
     try:
         return Config.model_validate(fields)
     except ValidationError as error:
-        cause = explain(error).replace("Extra inputs are not permitted", "unknown key")
+        cause = explain(error)
+        for pattern, plainer in _IN_TERMS_OF_TOML.items():
+            cause = re.sub(pattern, plainer, cause)
         raise GustlineError(f"{file or 'configuration'}: {cause}") from None
 
 

@@ -44,5 +44,7 @@ class HttpSettings(Settings):
     @model_validator(mode="after")
     def _is_not_open_to_all(self) -> Self:
         if self.token is None and not is_loopback(self.host):
-            raise ValueError(f"listening on {self.host!r}, beyond loopback, needs a token")
+            raise ValueError(
+                f"listening on {self.host!r}, beyond loopback, needs a token: set GUSTLINE_HTTP_TOKEN"
+            )
         return self

@@ -50,7 +50,9 @@ def test_secrets_may_come_from_the_environment_and_are_not_shown(file, monkeypat
         ('[[sites]]\nname = "a"\nmethod = "magic"', "is not one of auto"),
         ('deadline = "soon"', "not a duration"),
         ('prefix = "a b"', "a prefix is"),
-        ("http = 5", "http: "),
+        ("http = 5", "http: must be a table"),
+        ('[sites]\nname = "a"', r"with \[\[sites\]\]"),
+        ('[[sites]]\nname = "a"\nramps = 0.2', "sites.0.ramps: must be a table"),
         ("prefix = ", "Invalid value"),
     ],
 )
