@@ -82,15 +82,25 @@ class Config(Settings):
 
 
 _FROM_ENVIRONMENT = [name for name in Config.model_fields if name not in ("http", "subscriptions", "sites")]
+_ONLY_FOR_SERVING = ("http", "subscriptions")
 
 
 def load_config(file: Path | None = None, **flags: Any) -> Config:
     """Flags are named as the keys are, with `http_` before those of that table. None is a flag not given."""
+    return _load(file, flags, ())
+
+
+def load_client_config(file: Path | None = None, **flags: Any) -> Config:
+    """For the commands besides `serve`, which must run in a shell that lacks a worker's secrets."""
+    return _load(file, flags, _ONLY_FOR_SERVING)
+
+
+def _load(file: Path | None, flags: dict[str, Any], unread: tuple[str, ...]) -> Config:
     if file is None and (named := os.environ.get("GUSTLINE_CONFIG")):
         file = Path(named)
     elif file is None and DEFAULT_FILE.is_file():
         file = DEFAULT_FILE
-    fields = _read(file) if file else {}
+    fields = _read(file, unread) if file else {}
     for name in [*_FROM_ENVIRONMENT, *(f"http_{key}" for key in HttpSettings.model_fields)]:
         value = flags.get(name)
         if value is None:
@@ -98,7 +108,7 @@ def load_config(file: Path | None = None, **flags: Any) -> Config:
         table = fields.setdefault("http", {}) if name.startswith("http_") else fields
         if value is not None and isinstance(table, dict):
             table[name.removeprefix("http_")] = value
-    config = _validated(fields, file)
+    config = _validated({key: value for key, value in fields.items() if key not in unread}, file)
     config._file = file
     if config.http.token:
         keep_secret(config.http.token.get_secret_value())
@@ -109,7 +119,7 @@ def load_config(file: Path | None = None, **flags: Any) -> Config:
 
 def read_sites(file: Path) -> tuple[SiteSettings, ...]:
     """The one part of the file that a running worker reads again."""
-    return _validated({"sites": _read(file).get("sites", ())}, file).sites
+    return _validated({"sites": _read(file, _ONLY_FOR_SERVING).get("sites", ())}, file).sites
 
 
 def _validated(fields: dict[str, Any], file: Path | None) -> Config:
@@ -122,9 +132,10 @@ def _validated(fields: dict[str, Any], file: Path | None) -> Config:
         raise GustlineError(f"{file or 'configuration'}: {cause}") from None
 
 
-def _read(file: Path) -> dict[str, Any]:
+def _read(file: Path, unread: tuple[str, ...]) -> dict[str, Any]:
     try:
-        fields: dict[str, Any] = _with_variables(tomllib.loads(file.read_text("utf-8-sig")))
+        written = tomllib.loads(file.read_text("utf-8-sig"))
+        fields = {key: _with_variables(value) for key, value in written.items() if key not in unread}
     except OSError as error:
         raise GustlineError(f"{file}: {error.strerror}") from None
     except ValueError as error:

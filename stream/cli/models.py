@@ -22,9 +22,9 @@ def list_models(
     """Show each site's versions, oldest first."""
     from state.codec import Unreadable
     from state.models import ModelStore, read_catalogue
-    from stream.config import load_config
+    from stream.config import load_client_config
 
-    store = ModelStore(load_config(config, data=data).data)
+    store = ModelStore(load_client_config(config, data=data).data)
     if site is not None:
         return _show(_catalogue(store, site))
     if not store.catalogue_paths():
@@ -51,9 +51,9 @@ def rollback(
 ) -> None:
     """Use another version from the next step on. Workers need no restart."""
     from state.models import ModelStore
-    from stream.config import load_config
+    from stream.config import load_client_config
 
-    store = ModelStore(load_config(config, data=data).data)
+    store = ModelStore(load_client_config(config, data=data).data)
     catalogue = _catalogue(store, site)
     version = catalogue.rolled_back(to).chosen
     if catalogue.find(version):

@@ -48,7 +48,7 @@ def publish(
     from agents.messages.inputs import Readings
     from stream.cli.parsing import parse_time
     from stream.cli.reading import read_site_power, read_site_weather
-    from stream.config import load_config
+    from stream.config import load_client_config
     from stream.feed import events
     from stream.files.tables import ReadOptions
     from stream.logs import configure_logs
@@ -62,7 +62,7 @@ def publish(
         raise GustlineError("--speed must be above zero")
     first = parse_time("--from", start) if start else None
     last = parse_time("--until", until) if until else None
-    configuration = load_config(config, broker=broker, prefix=prefix, data=data)
+    configuration = load_client_config(config, broker=broker, prefix=prefix, data=data)
     servers = installation.find_servers(configuration, "broker")
     settings = _settings(configuration, site, capacity)
     configure_logs("critical")

@@ -14,11 +14,11 @@ def rebuild(
     """Restore an emptied Redis from the topics and the model files. Stop the workers first."""
     import asyncio
 
-    from stream.config import load_config
+    from stream.config import load_client_config
     from stream.logs import configure_logs
     from stream.service.rebuilding import rebuild_state
 
-    configuration = load_config(config, broker=broker, redis=redis, prefix=prefix, data=data)
+    configuration = load_client_config(config, broker=broker, redis=redis, prefix=prefix, data=data)
     if configuration.servers is None:
         raise GustlineError("give --broker and --redis: the embedded broker keeps no log to rebuild from")
     configure_logs("error")

@@ -34,9 +34,9 @@ def status(
     """Show each site's health, feeds and model."""
     import asyncio
 
-    from stream.config import load_config
+    from stream.config import load_client_config
 
-    configuration = load_config(config, redis=redis, prefix=prefix, data=data)
+    configuration = load_client_config(config, redis=redis, prefix=prefix, data=data)
     servers = installation.find_servers(configuration, "redis")
     sites = asyncio.run(_sites(configuration, servers))
     if json:

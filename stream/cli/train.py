@@ -45,11 +45,11 @@ def train(
     from stream import feed
     from stream.cli.parsing import parse_time, site_settings
     from stream.cli.reading import note, read_site_power, read_site_weather
-    from stream.config import load_config
+    from stream.config import load_client_config
     from stream.files.tables import ReadOptions
 
     end = None if until is None else parse_time("--until", until)
-    configuration = load_config(config, data=data)
+    configuration = load_client_config(config, data=data)
     chosen = {"step": step, "horizon": horizon, "method": method, "retrain": retrain, "target": target}
     chosen_settings = site_settings(capacity, name=site or "farm", weather_only=weather_only, **chosen)
     given = [key for key in (*chosen, "weather_only") if _was_given(context, key)]

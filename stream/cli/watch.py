@@ -42,12 +42,12 @@ def watch(
     from rich.console import Console
 
     from stream.cli.display import line
-    from stream.config import load_config
+    from stream.config import load_client_config
     from stream.logs import configure_logs
     from stream.watching import watching
 
     servers = installation.find_servers(
-        load_config(config, broker=broker, prefix=prefix, data=data), "broker"
+        load_client_config(config, broker=broker, prefix=prefix, data=data), "broker"
     )
     configure_logs("critical")
     console = Console(soft_wrap=True)

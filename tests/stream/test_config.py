@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from agents.errors import GustlineError
-from stream.config import load_config
+from stream.config import load_client_config, load_config, read_sites
 
 SECRET = "whsec_" + "c2VjcmV0" * 5
 
@@ -39,6 +39,16 @@ def test_secrets_may_come_from_the_environment_and_are_not_shown(file, monkeypat
     config = load_config(file, redis="redis://:hunter2@127.0.0.1")
     assert config.subscriptions[0].secret.get_secret_value() == SECRET
     assert SECRET not in repr(config) and "hunter2" not in repr(config)
+
+
+def test_only_a_worker_needs_the_token_and_the_secrets_of_webhooks(file, monkeypatch):
+    file.write_text(
+        'prefix = "mine"\n[http]\ntoken = "${TOKEN}"\n[[sites]]\nname = "north"\n'
+        '[[subscriptions]]\nname = "a"\nurl = "http://127.0.0.1/x"\nsecret = "${HOOK}"'
+    )
+    monkeypatch.setenv("GUSTLINE_HTTP_HOST", "0.0.0.0")
+    assert load_client_config(file).prefix == "mine"
+    assert [site.name for site in read_sites(file)] == ["north"]
 
 
 @pytest.mark.parametrize(
