@@ -13,14 +13,26 @@ from stream.files import words
 from stream.files.layout import NothingToRead, Table, read_each
 from stream.files.notes import Notes, listed, quoted
 from stream.files.numbers import NUMBER, read_numbers
-from stream.files.power_columns import apply_power_flag, choose_unit, guess_columns, named_as_power
+from stream.files.power_columns import (
+    apply_power_flag,
+    choose_unit,
+    guess_columns,
+    named_as_power,
+    refuse_share_as_power,
+)
 from stream.files.repeats import without_repeats
 from stream.files.reshaping import reshaped
 from stream.files.spacing import with_intervals
 from stream.files.stamps import Stamps
 from stream.files.tables import PowerTable, ReadOptions
 from stream.files.time_columns import dated_columns, label_in_header, read_times
-from stream.files.turbines import farm_total, key_column, rows_of_the_farm, turbine_of_each
+from stream.files.turbines import (
+    farm_total,
+    key_column,
+    refuse_several_farms,
+    rows_of_the_farm,
+    turbine_of_each,
+)
 from stream.files.units import Unit, unit_in, without_unit
 from stream.files.zones import as_utc, choose_zone, to_utc
 
@@ -78,11 +90,16 @@ def _readings(table: Table, options: ReadOptions, notes: Notes) -> _Readings:
     spare = [name for name in table.columns if name not in {*time_columns, *dated_columns(table), *columns}]
     labels = [name for name in spare if not (named_as_power(name) and table.holds(name, NUMBER))]
     key = key_column(table, stamps.wall + stamps.elapsed, labels)
-    columns = columns or guess_columns(table, [name for name in spare if name != key], options.target)
+    if not columns:
+        columns = guess_columns(table, [name for name in spare if name != key], options.target)
+        refuse_share_as_power(table, columns[0], options.unit)
     wanted = pd.Series(True, table.cells.index)
     if key and key not in filtered:
         wanted = stamps.wall.isna() | rows_of_the_farm(
             table.only(stamps.wall.notna()), key, columns[0], notes
+        )
+        refuse_several_farms(
+            table.only(wanted & stamps.wall.notna()), [c for c in spare if c not in (key, *filtered)]
         )
     values = _values(table, columns, wanted, options, notes)
 

@@ -102,6 +102,16 @@ def guess_columns(table: Table, among: list[str], target: str) -> list[str]:
     return candidates
 
 
+def refuse_share_as_power(table: Table, guessed: str, unit_flag: str | None) -> None:
+    """Someone who gives --unit MW means another column than the load factor."""
+    stated = unit_in(guessed)
+    if unit_flag and stated and stated.kind == "share" and unit_from_flag(unit_flag).kind != "share":
+        raise GustlineError(
+            f"{table.name}: {quoted(guessed)} is a share of capacity, not {unit_flag}; "
+            f"choose among {listed(table.columns)} with --power-column, or leave out --unit"
+        )
+
+
 def _may_be_anything(name: str) -> bool:
     return not any(kind.within(name) for kind in (words.NOT_POWER, words.SPREAD, words.TIME)) or bool(
         re.fullmatch(r"t \d+", words.folded(name))

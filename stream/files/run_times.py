@@ -16,7 +16,9 @@ from stream.files.time_columns import dated_columns, read_times
 from stream.files.words import Words
 from stream.files.zones import choose_zone, runs_through_spring, to_utc, zone_from_flag
 
-_LEAD = Words(r"\blead horizon (forecast|fcst|fc)_?(hour|step|period) ahead", "hors step fhr fh fxx tau")
+_LEAD = Words(
+    r"\blead horizon (forecast|fcst|fc)_?(hour|step|period) ahead steprange", "hors step fhr fh fxx tau"
+)
 _LEAD_UNITS = {
     Words(whole="min mins minutes?"): MINUTE,
     Words(whole="s secs? seconds?"): 1,
@@ -58,7 +60,9 @@ def read_run_times(
         times |= {"issue_time": known - leads * is_valid, "valid_time": known + leads * (not is_valid)}
         notes.assume(f"The {'valid' if is_valid else 'issue'} time is in {listed(columns)}.")
     elif "valid_time" not in times:
-        raise GustlineError(f"{table.name} has issue times in {listed(columns)}, but no lead or valid time")
+        raise GustlineError(
+            f"{table.name} has issue times in {listed(columns)}, but no column named lead or valid_time"
+        )
     else:
         for role, (_, columns) in roles.items():
             notes.assume(f"The {role.replace('_at', '_time').replace('_', ' ')} is in {listed(columns)}.")

@@ -24,7 +24,9 @@ def usual_step(times: "pd.Series[float] | pd.Series[int]") -> int | None:
 def with_intervals(rows: pd.DataFrame, notes: Notes) -> pd.DataFrame:
     """The rows with `time` at their interval's end, and its length in seconds as `step`."""
     measured = rows["power"].notna()
-    step = usual_step(rows["time"][measured]) or usual_step(rows["time"])
+    # Turbines' clocks may be seconds apart, so the step is that of the turbine with the most readings.
+    fullest = measured & rows["turbine"].isin(rows["turbine"][measured].mode().head(1))
+    step = usual_step(rows["time"][fullest]) or usual_step(rows["time"][measured]) or usual_step(rows["time"])
     if step is None:
         origin = next(iter(rows["origin"]), "the file")
         raise GustlineError(f"{origin} has only one time, which does not tell how long a reading lasts")

@@ -32,7 +32,7 @@ _PARTS = {
     "period": Words(
         r"(.*_)?(settlement|trading|delivery)?(period[eo]?|interval|block|sp|ptu|isp|position)(_?(id|no))?"
     ),
-    "clock": Words("time hhmm uhrzeit zeit hrmn"),
+    "clock": Words("time datatime hhmm uhrzeit zeit hrmn"),
 }
 _ZONE = Words("time_?zone tz")
 _MOST_UNREADABLE = 0.02
@@ -148,6 +148,7 @@ def _merit(table: Table, name: str) -> tuple[bool, ...]:
         has_time_of_day(table, name),
         has_offset or Words("utc gmt").within(name),
         _side(name) == "start",
+        words.VALID.within(name),
     )
 
 

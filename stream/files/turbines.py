@@ -14,6 +14,8 @@ from stream.files.notes import Notes, listed, quoted
 from stream.files.spacing import usual_step
 
 _FEWEST_REPORTING = 0.5
+_NO_TURBINE = words.Words(whole="average avg mean mittelwert mast metmast meter grid substation")
+_FARM = words.Words("(wind_?)?(farm|park|plant|site)(_?(name|id))?")
 
 
 def are_turbines(names: Sequence[str]) -> bool:
@@ -29,7 +31,7 @@ def key_column(table: Table, wall: "pd.Series[float]", among: Sequence[str]) -> 
     """The column that tells apart rows of the same time, if times are shared by design."""
     times, crowd = wall.nunique(), wall.value_counts().max()
     if wall.count() < 1.05 * times:
-        return None
+        return next((name for name in among if _take_turns(table, name, wall)), None)
     merits = {}
     for name in among:
         cells = table.cells[name]
@@ -40,17 +42,42 @@ def key_column(table: Table, wall: "pd.Series[float]", among: Sequence[str]) -> 
     return max(merits, key=lambda name: merits[name], default=None)
 
 
+def _take_turns(table: Table, column: str, wall: "pd.Series[float]") -> bool:
+    """Whether a column names turbines that report side by side, each by a clock of its own."""
+    if not words.Words("(wind_?)?(turbine|wtg|wea|wec|device|asset)(_?(name|id|no))?").are_all_of(column):
+        return False
+    names = table.cells[column][wall.dropna().sort_values().index]
+    return bool(names.nunique() <= len(names) / 2 < (names != names.shift()).sum())
+
+
+def refuse_several_farms(table: Table, among: Sequence[str]) -> None:
+    for name in filter(_FARM.are_all_of, among):
+        farms = [farm for farm in table.cells[name].unique() if farm]
+        if len(farms) > 1:
+            raise GustlineError(
+                f"{table.name}: the turbines belong to {listed(farms)}; choose with "
+                f"--power-column {quoted(f'{name}={farms[0]}')}, or sum them with {quoted(f'{name}=*')}"
+            )
+
+
 def rows_of_the_farm(table: Table, key: str, column: str, notes: Notes) -> "pd.Series[bool]":
     """All rows if `key` names turbines, the wind's if it names fuels. Regions and the like are refused."""
     cells = table.cells[key]
     names = [name for name in cells.unique() if name]
+    # Beside numbered turbines, a name with no number may be their total, their average or a mast.
+    unnumbered = [name for name in names if not re.search(r"\d", name)]
+    odd = unnumbered if len(names) - len(unnumbered) > 1 else []
     totals = [name for name in names if words.WHOLE_FARM.are_all_of(name)]
-    others = [name for name in names if name not in totals] or names
+    totals = totals or [
+        name for name in odd if words.WHOLE_FARM.within(name) and not _NO_TURBINE.within(name)
+    ]
+    extras = totals + [name for name in odd if _NO_TURBINE.within(name)]
+    others = [name for name in names if name not in extras] or names
     is_id = not others[0].isdigit() or words.Words("id no nr number").are_all_of(key)
     if words.TURBINE.within(key) or (
         is_id and are_turbines(others) and not words.SEPARATE_SERIES.within(key)
     ):
-        chosen = totals if len(totals) == 1 else names
+        chosen = totals if len(totals) == 1 else others
     else:
         chosen = [name for name in names if words.WIND.within(name)]
         if len(chosen) != 1 or not words.Words("(wind|wnd)(_.*shore|_power|_actual)?").are_all_of(chosen[0]):

@@ -35,9 +35,9 @@ _SPELLINGS = {
     Unit("GW", "power", 1e3): Words(whole="g_?w gigawatts?"),
     Unit("W", "power", 1e-6): Words(whole="w(?!_[a-z0-9]) watts?"),
     PER_UNIT: Words("capacity_?factor load_?factor", "pu p_u per_unit"),
-    Unit("km/h", "speed", 1 / 3.6): Words(whole="km_?hr? kph kmph km_per_hour"),
-    Unit("mph", "speed", 0.44704): Words(whole="mp_?h mi_h miles_(per_)?hour sped"),
-    Unit("kn", "speed", 1852 / 3600): Words(whole="kn kts? knots? sknt"),
+    Unit("km/h", "speed", 1 / 3.6): Words(r"speed(kmh|km?ph)\b", "km_?hr? kph kmph km_per_hour"),
+    Unit("mph", "speed", 0.44704): Words(r"speed(mph|miles)\b", "mp_?h mi_h miles_(per_)?hour sped"),
+    Unit("kn", "speed", 1852 / 3600): Words(r"speed(kts?|knots?)\b", "kn kts? knots? sknt"),
     Unit("ft/s", "speed", 0.3048): Words(whole="ft_s fps"),
     METRES_PER_SECOND: Words(whole="m_?s(ec)?(_1)? mps met(re|er)s?_(per_)?sec(ond)?"),
 }

@@ -102,6 +102,8 @@ def read_wind(table: Table, columns: dict[Variable, str], options: ReadOptions, 
 
 
 def _speeds(table: Table, column: str, options: ReadOptions, notes: Notes) -> "pd.Series[float]":
+    if words.Words("beaufort", "bft").within(column):
+        raise NothingToRead(f"{table.name}: {quoted(column)} is a wind force; export the speed, as in m/s")
     stated = [
         unit_in(column),
         unit_named(unit_in_cells(table, column) or "none"),

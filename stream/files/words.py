@@ -38,7 +38,7 @@ START = Words("start begin anfang debut inicio", "from von hb")
 END = Words(r"ending (time|period|interval|hour|date)end\b \bend(time|date)", "end ende to bis fin he")
 ISSUE = Words(
     r"issue \binit reference \bref_?(time|date) \bbase_?(time|date) analysis cycle \brun_?(time|date)",
-    "run origin modelrun as_of",
+    "run origin modelrun as_of made",
 )
 AVAILABLE_AT = Words("availab publish publicat receiv creat retriev download fetch updated modified")
 VALID = Words("valid target delivery")
@@ -54,8 +54,8 @@ WIND_SPEED = Words(
 WIND_DIRECTION = Words(
     "direction wind_?dir wdir richtung direcc direcao richting 风向 風向", "dir wd dd drct"
 )
-EASTWARD = Words("eastward zonal ugrd", "u u_?wind wind_?u u_?comp[a-z]*")
-NORTHWARD = Words("northward meridional vgrd", "v v_?wind wind_?v v_?comp[a-z]*")
+EASTWARD = Words("eastward zonal ugrd", "u [ux]_?wind wind_?u u_?comp[a-z]*")
+NORTHWARD = Words("northward meridional vgrd", "v [vy]_?wind wind_?v v_?comp[a-z]*")
 NOT_WIND = Words(
     "rotor generator shaft gear yaw blade pump vertical current wave swell shear error volt relative",
     "rpm gen fan hpa mb kv nacelle_(direction|dir|position)",
@@ -65,7 +65,7 @@ POWER = Words(
     "power energy generation production output export yield leistung erzeugung einspeisung ertrag "
     "puissance energie potencia energia produc produk potenza vermogen effekt capacity_?factor load_?factor "
     "功率 出力 发电 発電 мощность",
-    "p pwr pac patv wp targetvar gen cf",
+    "electricity p pwr pac patv wp targetvar gen cf",
 )
 NOT_POWER = Words(
     "reactiv blindleist apparent scheinleist set_?point sollwert basepoint theoret curve potential possible "
@@ -77,7 +77,7 @@ NOT_POWER = Words(
     "rated k?var m?varh? kvarh [km]va pv gas coal cos rpm hz id record index "
     "h?pa m(illi)?bars? p_[0-9]+_m p_[159]0 q_[159]0",
 )
-WIND = Words("wind eolien eolic", "wnd vind")
+WIND = Words("wind eolien eolic vindkraft", "wnd vind")
 WHOLE_FARM = Words("total farm park plant gesamt summe", "sum site net all poi pcc")
 TURBINE = Words("turb wtg anlage eolienne aerogen machine device asset 风机", "wt wea wec t unit")
 SEPARATE_SERIES = Words(

@@ -189,3 +189,29 @@ def test_no_file_is_left_out_in_silence(write, tmp_path):
         read_power([good, write(table("time,price", 1, 2), "other.csv")], ReadOptions())
     with pytest.raises(GustlineError, match=r"cannot read .*absent\.csv"):
         read_power([good, tmp_path / "absent.csv"], ReadOptions())
+
+
+@pytest.mark.parametrize(("name", "value"), [("Park total", 3), ("Average", 1.5), ("Grid meter", 2.9)])
+def test_a_row_that_is_no_turbine_is_not_added_to_them(power, name, value):
+    rows = [f"{time},{row}\n" for time in (A, B, C) for row in ("T1,1", "T2,2", f"{name},{value}")]
+    assert power("time,turbine,MW\n" + "".join(rows)).frame["power"].tolist() == [3, 3, 3]
+
+
+def test_turbines_whose_clocks_are_seconds_apart_are_summed(power):
+    rows = [f"{time}:0{number},T{number},{number}\n" for time in (A, B, C) for number in (1, 2)]
+    read = power("time,turbine,MW\n" + "".join(rows))
+    assert (read.step_s, read.frame["power"].tolist()) == (3600, [3, 3, 3])
+
+
+def test_turbines_of_different_farms_are_summed_only_on_request(power):
+    rows = [f"{time},{farm},{farm}{n},1\n" for time in (A, B) for farm in "NS" for n in (1, 2)]
+    content = "time,farm,turbine,MW\n" + "".join(rows)
+    with pytest.raises(GustlineError, match="--power-column 'farm=N'"):
+        power(content)
+    assert power(content, power_column="farm=N").frame["power"].tolist() == [2, 2]
+    assert power(content, power_column="farm=*").frame["power"].tolist() == [4, 4]
+
+
+def test_a_load_factor_is_not_taken_for_megawatts(power):
+    with pytest.raises(GustlineError, match="'Load factor' is a share of capacity"):
+        power(f"time,Measured,Load factor\n{A},30,0.3\n{B},40,0.4\n", unit="MW")

@@ -139,3 +139,29 @@ def test_overlapping_runs_without_issue_times_are_refused(weather):
     rows = [f"{time},{run + 3}" for run in range(2) for time in times]
     with pytest.raises(GustlineError, match=r"line 2 and line 8.*issue time"):
         weather("\n".join(["time,ws", *rows]))
+
+
+@pytest.mark.parametrize(
+    ("name", "value"), [("windspeedKmph", 18), ("WindSpeedMPH", 11.185), ("windSpeedKnots", 9.719)]
+)
+def test_a_unit_may_be_joined_to_the_name(weather, name, value):
+    (read,) = weather(f"time,{name}\n{A},{value}\n{B},{value}\n")
+    assert read.frame["speed"].tolist() == pytest.approx([5, 5], abs=1e-3)
+
+
+def test_beaufort_is_not_taken_for_a_speed(weather):
+    with pytest.raises(GustlineError, match="wind force"):
+        weather(f"time,wind speed (Bft)\n{A},3\n{B},4\n")
+
+
+@pytest.mark.parametrize("header", ["forecast_made,time", "forecast_time,target_time"])
+def test_the_valid_time_is_found_when_all_rows_have_one_lead(weather, header):
+    (read,) = weather(f"{header},ws\n{A},{C},3\n{B},{D},4\n")
+    assert read.frame["valid_time"].dt.hour.tolist() == [2, 3]
+
+
+def test_the_keys_of_grib_give_runs(weather):
+    rows = [f"20240514,{run},{lead},3,4\n" for run in (0, 1200) for lead in (0, 3)]
+    (read,) = weather("dataDate,dataTime,stepRange,100u,100v\n" + "".join(rows))
+    assert read.frame["issue_time"].dt.hour.tolist() == [0, 0, 12, 12]
+    assert read.frame["valid_time"].dt.hour.tolist() == [0, 3, 12, 15]
