@@ -61,15 +61,24 @@ def plan_replay(
     measured, counts = feed.history_and_counts(settings, power, weather, last_scored)
     times = measured.times[~np.isnan(measured.power)]
     if not len(times):
-        raise GustlineError("no reading before --until is usable: look at the file with `gustline inspect`")
+        raise GustlineError(
+            "the readings to replay are all missing, frozen or out of range: see `gustline inspect`"
+        )
     weather_ends = [_overlap_end(table, int(times[0]), start) for table in weather]
     if until is None:
         _refuse_long_gap(times[times >= start].tolist())
     # With --until, weather alone can carry a replay past the last reading.
     until = min(until, max([measured.end, *weather_ends]) + 1) if until else measured.end + 1
     if not times[0] < start < until:
-        first, last = map(format_time, feed.seconds(power.frame.index[[0, -1]]).tolist())
-        raise GustlineError(f"--train-until must be inside the readings, {first} to {last}")
+        first, last = feed.seconds(power.frame.index[[0, -1]]).tolist()
+        if first < start <= times[0]:
+            raise GustlineError(
+                f"the readings before {format_time(int(times[0]))} are all frozen or out of range, "
+                "so --train-until must be later"
+            )
+        raise GustlineError(
+            f"--train-until must be inside the readings, {format_time(first)} to {format_time(last)}"
+        )
     return Plan(settings, power, weather, start, until, measured, counts)
 
 

@@ -25,6 +25,10 @@ from stream.report.report import report
 from stream.report.timeline import Timeline
 
 _ROWS_PER_BATCH = 12_000
+_RAMP_TYPES = {
+    **dict.fromkeys(("site", "direction"), "str"),
+    **dict.fromkeys(("issue_time", "start_q10", "start_q50", "start_q90"), "datetime64[us, UTC]"),
+}
 
 
 class Recorder:
@@ -73,8 +77,8 @@ class Recorder:
 
     def _record_ramps(self, folder: Path) -> Json | None:
         settings = self._plan.settings
-        risk = pd.DataFrame(self._risk, columns=list(RISK_COLUMNS))
-        events = pd.DataFrame(self._events, columns=list(EVENT_COLUMNS))
+        risk = _typed_frame(self._risk, RISK_COLUMNS)
+        events = _typed_frame(self._events, EVENT_COLUMNS)
         risk.to_parquet(folder / "ramp_risk.parquet")
         events.to_parquet(folder / "ramp_events.parquet")
         lines = "".join(alert.model_dump_json() + "\n" for alert in self._alerts)
@@ -83,3 +87,9 @@ class Recorder:
             return None
         issue_times, point = (np.concatenate(part) for part in zip(*self._points, strict=True))
         return verify_ramps(settings, self._plan.measured, risk, events, self._alerts, issue_times, point)
+
+
+def _typed_frame(rows: list[tuple[Any, ...]], columns: Sequence[str]) -> pd.DataFrame:
+    """With no rows to tell them from, Parquet would give the columns no types."""
+    types = {name: _RAMP_TYPES.get(name, "float64") for name in columns}
+    return pd.DataFrame(rows, columns=list(columns)).astype(types)

@@ -6,10 +6,14 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
-from agents.clock import HOUR, to_datetime
+import numpy as np
+
+from agents.clock import DAY, HOUR, format_duration, to_datetime
+from agents.intake.steps import GRID_TOLERANCE
 from agents.scoring.baselines import Baselines
 from agents.scoring.quantiles import COVERAGES, Tally, tally
 from agents.training import WEATHER_UNUSED, SiteModel
+from stream import feed
 from stream.files.tables import PowerTable, WeatherTable
 from stream.replay.batch import Batch
 from stream.replay.plan import Plan
@@ -19,6 +23,7 @@ KNOWN_IN_ADVANCE = (
     "measured wind, these scores are better than a real forecast would be."
 )
 
+_SHORT_TEST = 7 * DAY
 _BANDS_H = ((0, 6), (6, 24), (24, 48), (48, 72))
 _FORECASTERS = ("gustline", "persistence", "climatology")
 
@@ -50,9 +55,6 @@ class Scorecard:
         bands = [(low * per_hour + 1, min(high * per_hour, leads)) for low, high in _BANDS_H]
         tables: dict[str, PowerTable | WeatherTable] = {"Power": plan.power}
         tables |= {f"Weather ({table.source})": table for table in plan.weather}
-        caveats = [KNOWN_IN_ADVANCE] if plan.weather_known_in_advance else []
-        if plan.weather:
-            caveats += [WEATHER_UNUSED + model.version for model in models if not model.uses_weather]
         return {
             "site": settings.name,
             "unit": settings.unit,
@@ -62,7 +64,7 @@ class Scorecard:
             "issues": self._modes.total(),
             "model_versions": [model.version for model in models],
             "weather_known_in_advance": plan.weather_known_in_advance,
-            "caveats": caveats,
+            "caveats": _caveats(plan, models),
             "coverages": COVERAGES,
             "overall": self._pooled(1, leads),
             "bands": [self._pooled(first, last) for first, last in bands if first <= last],
@@ -88,6 +90,23 @@ class Scorecard:
             scores = asdict(sums.scores(first, last))
             pooled[name] = {key: _rounded(value) for key, value in scores.items() if key != "below"}
         return pooled
+
+
+def _caveats(plan: Plan, models: Sequence[SiteModel]) -> list[str]:
+    caveats = [KNOWN_IN_ADVANCE] if plan.weather_known_in_advance else []
+    if plan.weather:
+        caveats += [WEATHER_UNUSED + model.version for model in models if not model.uses_weather]
+    step = plan.settings.step
+    early = int(np.median(-feed.seconds(plan.power.frame.index) % step))
+    if plan.power.step_s == step and early > GRID_TOLERANCE:
+        caveats.append(
+            f"Readings end {format_duration(early)} before the steps that they count for, "
+            "so each forecast is for an interval that ends that much before its valid time."
+        )
+    times = plan.measured.times[np.isfinite(plan.measured.power)]
+    if 0 < ((times > plan.start) & (times <= plan.until)).sum() * step < _SHORT_TEST:
+        caveats.append("The test has less than a week of measurements, so these scores owe much to chance.")
+    return caveats
 
 
 def _rounded(value: Any) -> Any:

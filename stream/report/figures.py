@@ -67,9 +67,10 @@ def fan_chart(scores: Json, timeline: Timeline, measured: History, alerts: Seque
 def by_lead(scores: Json, score: str, title: str) -> go.Figure:
     figure = go.Figure(layout={"xaxis_title": "Lead (h)", "yaxis_title": f"{title} ({error_unit(scores)})"})
     hours = [lead["last_lead_h"] for lead in scores["leads"]]
+    mode = "lines" if len(hours) > 1 else "markers"
     for name, colour in _FORECASTERS.items():
         errors = [in_error_unit(scores, lead[name][score]) for lead in scores["leads"]]
-        figure.add_scatter(x=hours, y=errors, name=name.capitalize(), mode="lines", line_color=colour)
+        figure.add_scatter(x=hours, y=errors, name=name.capitalize(), mode=mode, line_color=colour)
     return figure.update_yaxes(rangemode="tozero")
 
 
@@ -89,7 +90,8 @@ def selector_choices(timeline: Timeline) -> go.Figure:
     figure = go.Figure(layout={"yaxis_title": "Choices of the day (%)", "xaxis_type": "date"})
     for model, _ in sum(timeline.choices.values(), Counter()).most_common():
         shares = [100 * timeline.choices[day][model] / timeline.choices[day].total() for day in days]
-        figure.add_bar(x=_ms(np.array(days)), y=np.round(shares, 1), name=model, marker_line_width=0)
+        whole_day = {"offset": 0, "width": 1000 * DAY, "marker_line_width": 0}
+        figure.add_bar(x=_ms(np.array(days)), y=np.round(shares, 1), name=model, **whole_day)
     return figure.update_layout(barmode="stack", bargap=0, showlegend=True, legend={"traceorder": "normal"})
 
 

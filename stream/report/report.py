@@ -51,6 +51,8 @@ def report(scores: Json, timeline: Timeline, measured: History, alerts: Sequence
 
 
 def _skill(scores: Json) -> Iterator[str]:
+    if not scores["overall"]["gustline"]["count"]:
+        return
     yield heading("Skill by lead")
     yield paragraph(
         f"In {error_unit(scores)}; lower is better. Pinball loss judges all 99 quantiles, and MAE the point "
@@ -68,10 +70,10 @@ def _skill(scores: Json) -> Iterator[str]:
 
 def _ramps(scores: Json) -> Iterator[str]:
     ramps = scores["ramps"]
-    if not ramps:
+    if not ramps or not scores["overall"]["gustline"]["count"]:
         return
     yield heading("Ramps")
-    yield paragraph(alert_summary(scores) or "No ramp alert was raised.")
+    yield paragraph(alert_summary(scores) or "No ramp alert was raised for a time that was measured.")
     yield table(
         [
             "Alerts from",

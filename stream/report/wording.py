@@ -12,8 +12,10 @@ def verdict(scores: Json) -> tuple[bool, str]:
     """Whether the forecasts beat persistence, and a sentence that says by how much."""
     overall = scores["overall"]
     ours, theirs = overall["gustline"], overall["persistence"]
-    if not ours["count"] or not theirs["pinball"]:
+    if not ours["count"]:
         return False, "There are no measurements to score these forecasts against."
+    if not theirs["pinball"]:
+        return False, "The measurements never change, so persistence cannot be beaten."
     gain = 1 - ours["pinball"] / theirs["pinball"]
     sentence = (
         f"{'Better' if gain > 0 else 'No better'} than persistence: over leads of {leads_of(overall)}, "
@@ -62,6 +64,10 @@ def alert_summary(scores: Json) -> str | None:
     alerts = scores["ramps"] and scores["ramps"]["alerts"]
     if not alerts or not alerts["alerts"]:
         return None
+    if alerts["median_warning_h"] is None:
+        return (
+            f"Ramp alerts: {alerts['alerts']:,} raised, {alerts['ramps']:,} ramps measured, none warned of."
+        )
     return (
         f"{alerts['alerts']:,} ramp alerts warned of {number(alerts['detection_rate'], '.0%')} of the "
         f"{alerts['ramps']:,} measured ramps, a median of {number(alerts['median_warning_h'], '.1f')} h "
@@ -81,7 +87,8 @@ def leads_of(pooled: Json) -> str:
 
 
 def _lead(hours: float) -> str:
-    return f"{hours:g} h" if hours == int(hours) else f"{hours * 60:.0f} min"
+    whole, minutes = divmod(round(hours * 60), 60)
+    return " ".join(f"{count} {unit}" for count, unit in ((whole, "h"), (minutes, "min")) if count)
 
 
 def _coverage(scores: Json, ours: Json) -> str:

@@ -162,3 +162,32 @@ def test_a_bad_flag_or_file_gets_one_line(files, changes, cause, monkeypatch, ca
     last = capsys.readouterr().err.splitlines()[-1]
     assert exit.value.code in (1, 2)
     assert last.startswith("gustline: ") and re.search(cause, last)
+
+
+def test_a_short_replay_of_speeds_at_half_past_has_caveats_and_typed_empty_files(out, tmp_path):
+    speed = 3 + FARM.power.frame["power"].shift(freq="30min") / 5 + np.arange(len(FARM.power.frame)) % 2
+    speed.rename("ws").rename_axis("time").to_csv(tmp_path / "power.csv")
+    flags = {"weather": None, "power_column": None, "capacity": None, "until": "2024-01-22"}
+    text = " ".join(gustline(*arguments(tmp_path, target="speed", method="persistence", **flags)).split())
+    assert "Readings end 30min before" in text and "less than a week" in text
+    for name in ("ramp_risk.parquet", "ramp_events.parquet"):
+        empty = pd.read_parquet(tmp_path / "out" / name)
+        assert empty.empty and empty.dtypes.equals(pd.read_parquet(out / name).dtypes)
+
+
+def test_a_report_with_nothing_measured_has_no_empty_scores(files, tmp_path):
+    pd.read_csv(files / "power.csv").query("time < '2024-01-21'").to_csv(tmp_path / "power.csv", index=False)
+    gustline(*arguments(tmp_path, weather=files / "weather.csv", until="2024-01-22"), "--weather-only")
+    report = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+    assert "no measurements to score" in report
+    assert "Skill by lead" not in report and "No ramp alert" not in report
+
+
+def test_it_says_when_the_training_period_is_frozen(files, tmp_path, monkeypatch, capsys):
+    power = pd.read_csv(files / "power.csv")
+    power.loc[power["time"] < "2024-01-22", "north (MW)"] = 7
+    power.to_csv(tmp_path / "power.csv", index=False)
+    monkeypatch.setattr(sys, "argv", ["gustline", *arguments(tmp_path, weather=None)])
+    with pytest.raises(SystemExit):
+        run()
+    assert "are all frozen" in capsys.readouterr().err
