@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 from agents.clock import MINUTE
@@ -40,7 +41,7 @@ class Step:
     flat_readings: int = 0
     frozen: bool = False
 
-    @property
+    @cached_property
     def power(self) -> float:
         """What the wind gave, as a share of the capacity in service; NaN if that cannot be told."""
         curtailed = self.ceiling.limit < 1 and self.measured >= _AT_LIMIT * self.ceiling.limit
@@ -48,7 +49,7 @@ class Step:
             return math.nan
         return min(self.measured / self.ceiling.available, 1.0)
 
-    @property
+    @cached_property
     def teaches(self) -> bool:
         return self.ceiling == NO_CEILING and not math.isnan(self.power)
 

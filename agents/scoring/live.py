@@ -38,21 +38,23 @@ def keep_score(scores: LiveScores, time: int, measured: float, quantiles: Floats
     if time % HOUR:
         return scores
     by_lead = dict(scores.by_lead)
+    due = [hours for hours in SCORED_LEADS_H if time + hours in scores.pending]
+    if due and not np.isnan(measured):
+        rows = np.array([scores.pending[time + hours] for hours in due], float), np.full(len(due), measured)
+        below = share_below(*rows)
+        covered = below[:, _Q90] - below[:, _Q10]
+        for hours, loss, inside in zip(due, pinball(*rows).tolist(), covered.tolist(), strict=True):
+            by_lead[hours] = _add(by_lead.get(hours, RollingScore()), loss, inside)
+
     pending = {key: value for key, value in scores.pending.items() if key > time + HOUR}
     for hours in SCORED_LEADS_H:
-        due = scores.pending.get(time + hours)
-        if due is not None and not np.isnan(measured):
-            by_lead[hours] = _add(by_lead.get(hours, RollingScore()), due, measured)
         lead = hours * HOUR // step
         if lead <= len(quantiles):
             pending[time + hours * HOUR + hours] = quantiles[lead - 1].astype(np.float32)
     return LiveScores(by_lead, pending)
 
 
-def _add(score: RollingScore, quantiles: Floats, measured: float) -> RollingScore:
-    row = quantiles[None], np.array([measured])
-    loss, below = pinball(*row).item(), share_below(*row)[0]
-    covered = float(below[_Q90] - below[_Q10])
+def _add(score: RollingScore, loss: float, covered: float) -> RollingScore:
     weight = score.weight * _KEPT_PER_HOUR + 1
     return RollingScore(
         score.pinball + (loss - score.pinball) / weight,
