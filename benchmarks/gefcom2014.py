@@ -17,6 +17,7 @@ import pandas as pd
 from agents.clock import DAY, HOUR
 from agents.forecaster import Learning, fit_forecaster, forecast
 from agents.intake.history import History
+from agents.pandas_times import seconds
 from agents.scoring.quantiles import pinball
 from agents.settings import SiteSettings
 from stream import feed
@@ -64,7 +65,7 @@ def main():
     runs, powers = all_runs(folder), [power_of(folder, zone) for zone in ZONES]
     print("| Month | Pinball loss | Farms 1 to 10 |\n|---|---|---|")
     losses = []
-    for month, (start, end) in zip(MONTH_STARTS, pairwise(feed.seconds(MONTH_STARTS).tolist()), strict=False):
+    for month, (start, end) in zip(MONTH_STARTS, pairwise(seconds(MONTH_STARTS).tolist()), strict=False):
         losses.append([month_loss(power, runs, start, end) for power in powers])
         print_row(f"{month:%Y-%m}", losses[-1])
     print_row("Mean", np.mean(losses, axis=0))

@@ -18,6 +18,7 @@ from agents.intake.ledger import Ledger
 from agents.intake.steps import GRID_TOLERANCE, step_end
 from agents.intake.weather_book import MAX_REACH
 from agents.messages.inputs import MAX_BATCH_LENGTH, Deadline, Event, Reading, Readings, WeatherRun
+from agents.pandas_times import seconds
 from agents.settings import SiteSettings
 from stream.files.tables import PowerTable, WeatherTable
 
@@ -69,10 +70,6 @@ def history_and_counts(
         except GustlineError:
             desk.counts["rejected"] += 1
     return history_of(desk.changed_steps, desk.new_runs, settings.step), dict(+desk.counts)
-
-
-def seconds(times: "pd.Series[pd.Timestamp] | pd.Index[pd.Timestamp]") -> Ints:
-    return pd.DatetimeIndex(times).as_unit("s").to_numpy("datetime64[s]").astype(np.int64)
 
 
 def _readings(

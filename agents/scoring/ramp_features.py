@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from agents.arrays import Floats, Ints
+from agents.arrays import Floats
 from agents.clock import DAY, HOUR
 from agents.intake.history import History
+from agents.pandas_times import seconds
 from agents.ramps.measured import ramps_during
 from agents.ramps.situation import reach
 from agents.settings import SiteSettings
@@ -19,10 +20,6 @@ WIND_CLASSES = {"light": 0.02, "gentle": 0.35, "strong": 0.9, "gale": np.inf}
 TIMES_OF_DAY = ("00-06", "06-12", "12-18", "18-24")
 SLACK = 1e-3
 """Published numbers are rounded."""
-
-
-def seconds(times: "pd.Series[Any]") -> Ints:
-    return pd.DatetimeIndex(times).to_numpy("datetime64[s]").astype(np.int64)
 
 
 def compare_events(settings: SiteSettings, history: History, events: pd.DataFrame) -> pd.DataFrame:

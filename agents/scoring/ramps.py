@@ -10,10 +10,11 @@ from agents.arrays import Flags, Floats, Ints
 from agents.clock import HOUR
 from agents.intake.history import History
 from agents.messages.ramps import Alert
+from agents.pandas_times import seconds
 from agents.ramps.risk import RiskGrid, exceeded, largest_changes
 from agents.ramps.situation import tolerance
 from agents.scoring.alerts import calls_of, point_forecast_calls, score_alerts
-from agents.scoring.ramp_features import compare_events, score_features, seconds
+from agents.scoring.ramp_features import compare_events, score_features
 from agents.settings import SiteSettings
 
 RELIABILITY_BINS = 10

@@ -9,6 +9,7 @@ import numpy as np
 from agents.clock import DAY, format_duration, format_time
 from agents.errors import GustlineError
 from agents.intake.history import History
+from agents.pandas_times import seconds
 from agents.settings import SiteSettings
 from agents.training import next_retraining
 from stream import feed
@@ -70,7 +71,7 @@ def plan_replay(
     # With --until, weather alone can carry a replay past the last reading.
     until = min(until, max([measured.end, *weather_ends]) + 1) if until else measured.end + 1
     if not times[0] < start < until:
-        first, last = feed.seconds(power.frame.index[[0, -1]]).tolist()
+        first, last = seconds(power.frame.index[[0, -1]]).tolist()
         if first < start <= times[0]:
             raise GustlineError(
                 f"the readings before {format_time(int(times[0]))} are all frozen or out of range, "
@@ -83,7 +84,7 @@ def plan_replay(
 
 
 def _overlap_end(table: WeatherTable, first_reading: int, start: int) -> int:
-    valid = feed.seconds(table.frame["valid_time"])
+    valid = seconds(table.frame["valid_time"])
     if first_reading < start and not ((valid >= first_reading) & (valid <= start)).any():
         raise GustlineError(
             f"the weather runs from {format_time(valid.min())} to {format_time(valid.max())}, "

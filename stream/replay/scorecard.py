@@ -10,10 +10,10 @@ import numpy as np
 
 from agents.clock import DAY, HOUR, format_duration, to_datetime
 from agents.intake.steps import GRID_TOLERANCE
+from agents.pandas_times import seconds
 from agents.scoring.baselines import Baselines
 from agents.scoring.quantiles import COVERAGES, Tally, tally
 from agents.training import WEATHER_UNUSED, SiteModel
-from stream import feed
 from stream.files.tables import PowerTable, WeatherTable
 from stream.replay.batch import Batch
 from stream.replay.plan import Plan
@@ -97,7 +97,7 @@ def _caveats(plan: Plan, models: Sequence[SiteModel]) -> list[str]:
     if plan.weather:
         caveats += [WEATHER_UNUSED + model.version for model in models if not model.uses_weather]
     step = plan.settings.step
-    early = int(np.median(-feed.seconds(plan.power.frame.index) % step))
+    early = int(np.median(-seconds(plan.power.frame.index) % step))
     if plan.power.step_s == step and early > GRID_TOLERANCE:
         caveats.append(
             f"Readings end {format_duration(early)} before the steps that they count for, "
