@@ -1,6 +1,7 @@
 """Array types, and the compiler setting that all inner loops share."""
 
 from collections.abc import Callable
+from enum import IntEnum
 from typing import Any, ParamSpec, TypeVar, cast
 
 import numpy as np
@@ -15,6 +16,14 @@ LEVELS: Floats = np.arange(1, 100) / 100
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
+
+
+class Columns(IntEnum):
+    """Names the columns of an array, counting from 0. Compiled code may index with them too."""
+
+    @staticmethod
+    def _generate_next_value_(name: str, start: int, count: int, last_values: list[int]) -> int:
+        return count
 
 
 def compiled(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:

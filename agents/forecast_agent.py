@@ -9,15 +9,14 @@ from agents.arrays import Floats
 from agents.clock import to_datetime
 from agents.forecaster import Learning, Prediction, forecast
 from agents.intake.ceilings import ceilings_ahead
-from agents.intake.desk import Desk
 from agents.intake.history import History
+from agents.intake.intake import Intake
 from agents.intake.ledger import Ledger
 from agents.intake.steps import Step
 from agents.intake.weather_book import Run
-from agents.messages.base import message_id
+from agents.messages.base import decimals, message_id
 from agents.messages.forecast import Forecast, Mode
 from agents.messages.inputs import Event
-from agents.ramps.wording import decimals
 from agents.scoring.live import LiveScores, RollingScore, keep_score
 from agents.settings import SiteSettings
 from agents.stored import stored
@@ -75,31 +74,33 @@ def forecast_agent(
     `model_at` gives None for a time that the site's models have already seen in training: a forecast
     issued then would look ahead. Raises GustlineError if the event is to be rejected.
     """
-    desk = Desk(settings, state.ledger)
+    intake = Intake(settings, state.ledger)
     learning, scores, mode = state.learning, state.live_scores, state.mode
     forecasts = []
-    for time in desk.take(event, sent_at):
+    for time in intake.take(event, sent_at):
         model = model_at(time)
         if model is None:
-            desk.counts["steps_before_model"] += 1
+            intake.counts["steps_before_model"] += 1
             continue
-        history = desk.recent_history(time)
+        history = intake.recent_history(time)
         learning, prediction = forecast(settings, model.forecaster, learning, history)
         measured = history.power[-1] if history.teaches[-1] else np.nan
         scores = keep_score(scores, time, measured, prediction.quantiles, settings.step)
         mode = prediction.mode
-        forecasts.append(_message(settings, model, desk, history, prediction))
+        forecasts.append(_message(settings, model, intake, history, prediction))
     return Outcome(
-        SiteState(desk.ledger(), learning, scores, mode), forecasts, desk.changed_steps, desk.new_runs
+        SiteState(intake.ledger(), learning, scores, mode), forecasts, intake.changed_steps, intake.new_runs
     )
 
 
 def _message(
-    settings: SiteSettings, model: SiteModel, desk: Desk, history: History, prediction: Prediction
+    settings: SiteSettings, model: SiteModel, intake: Intake, history: History, prediction: Prediction
 ) -> Forecast:
     time, step = history.end, settings.step
     ends = time + step * np.arange(1, settings.leads + 1)
-    available, limit = ceilings_ahead(desk.restrictions.values(), desk.reported, desk.reported_at, ends, step)
+    available, limit = ceilings_ahead(
+        intake.restrictions.values(), intake.reported, intake.reported_at, ends, step
+    )
     point = np.minimum(prediction.point * available, limit)
     quantiles = np.minimum(prediction.quantiles * available[:, None], limit[:, None])
     recent = np.full_like(history.power, np.nan) if settings.weather_only else history.power

@@ -12,7 +12,7 @@ from agents.messages.forecast import Mode
 from agents.methods import method_named
 from agents.point.curve import Curve
 from agents.point.fallback import Shortfall, shortfall
-from agents.point.features import Rows, Situation, rows_of
+from agents.point.features import Issues, Rows, rows_of
 from agents.point.fitting import Backcaster, fit_point
 from agents.point.generic import GenericCurve
 from agents.point.model import PointModel
@@ -82,8 +82,8 @@ def forecast(
 ) -> tuple[Learning, Prediction]:
     """Learn from the newest step of `history`, and forecast from its end. Call once a step, in order."""
     model, now = forecaster.point, history.end
-    situation = model.situation(settings, history, np.array([now]))
-    rows = _every_lead(situation, np.array([0]), settings.leads)
+    known = model.issues(settings, history, np.array([now]))
+    rows = _every_lead(known, np.array([0]), settings.leads)
     forecasts = model.forecasts(rows)
     learns = not settings.weather_only
     measured = float(history.power[-1]) if learns and history.teaches[-1] else np.nan
@@ -97,7 +97,7 @@ def forecast(
     point = forecasts[np.arange(settings.leads), choices]
 
     if isinstance(model.curve, Curve | None):
-        lacking = shortfall(model.curve, settings.weather_only, situation, rows)
+        lacking = shortfall(model.curve, settings.weather_only, known, rows)
     else:
         lacking = Shortfall("new_site")
     quantiles = lacking.widen(forecaster.quantiles.quantiles(rows.context(point, forecasts.std(axis=1))))
@@ -127,7 +127,7 @@ def held_out_loss(settings: SiteSettings, forecaster: Forecaster, history: Histo
     if not known.any():
         return np.nan
     model = forecaster.point
-    rows = _every_lead(model.situation(settings, history, times), np.arange(len(times)), settings.leads)
+    rows = _every_lead(model.issues(settings, history, times), np.arange(len(times)), settings.leads)
     forecasts = model.forecasts(rows)
     context = rows.context(forecasts[:, model.first], forecasts.std(axis=1))
     return float(pinball(forecaster.quantiles.quantiles(context.take(known)), measured[known]).mean())
@@ -142,18 +142,18 @@ def _selector_for(settings: SiteSettings, model: PointModel, selector: Selector 
 
 
 def _hindcast(backcaster: Backcaster, quantiles: QuantileModel, leads: int) -> Hindcast:
-    situation = backcaster.situation
-    issues = _spread(len(situation.issue_times), _MOST_HINDCAST_ROWS // leads)
-    context = backcaster.context(_every_lead(situation, issues, leads))
+    known = backcaster.known
+    issues = _spread(len(known.issue_times), _MOST_HINDCAST_ROWS // leads)
+    context = backcaster.context(_every_lead(known, issues, leads))
     return Hindcast(
-        situation.issue_times[issues],
+        known.issue_times[issues],
         context.point.reshape(len(issues), leads),
         quantiles.quantiles(context).reshape(len(issues), leads, len(LEVELS)),
     )
 
 
-def _every_lead(situation: Situation, issues: Ints, leads: int) -> Rows:
-    return rows_of(situation, issues.repeat(leads), np.arange(len(issues) * leads) % leads + 1)
+def _every_lead(known: Issues, issues: Ints, leads: int) -> Rows:
+    return rows_of(known, issues.repeat(leads), np.arange(len(issues) * leads) % leads + 1)
 
 
 def _spread(count: int, most: int) -> Ints:

@@ -46,7 +46,7 @@ class Settings(BaseModel):
 
 
 class RampSettings(Settings):
-    """Sizes are shares of capacity. docs/ramps.md explains each setting."""
+    """Sizes are shares of capacity. docs/methods/ramps.md explains each setting."""
 
     threshold: Share = 0.15
     longest: Duration | None = None

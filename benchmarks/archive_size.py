@@ -8,14 +8,14 @@ from agents.clock import DAY
 from agents.forecast_agent import SiteState, forecast_agent
 from agents.messages.forecast import Forecast
 from agents.messages.ramps import Alert, RampOutlook
-from agents.ramps.agent import RampState, ramp_agent
+from agents.ramp_agent import RampState, ramp_agent
 from agents.settings import SiteSettings
 from agents.training import train
 from state.archive import Archive
-from stream.connections import redis_client
-from stream.feed import events, history
-from stream.servers.embedded import embedded_servers
-from stream.simulation import simulate_farm
+from stream.demo.simulation import simulate_farm
+from stream.links.connections import redis_client
+from stream.links.embedded import embedded_servers
+from stream.sources.feed import events, history
 
 
 def outputs(training_days=45, days=30):

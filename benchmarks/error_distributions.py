@@ -18,11 +18,11 @@ from agents.clock import DAY
 from agents.forecaster import fit_forecaster
 from agents.ramps.ggmm import BINS, MOST_COMPONENTS, ROOT_TWO_PI, Ggmm, fit_ggmm
 from agents.settings import SiteSettings
-from stream import feed
-from stream.cli.parsing import parse_time
-from stream.files.power import read_power
+from stream.cli.flags.parsing import parse_time
+from stream.files.series.power import read_power
+from stream.files.series.weather import read_weather
 from stream.files.tables import ReadOptions
-from stream.files.weather import read_weather
+from stream.sources import feed
 
 LEADS = 6
 

@@ -1,9 +1,9 @@
 """Farm 1 of GEFCom2012, and its usual split."""
 
-from stream.cli.parsing import parse_time
-from stream.files.power import read_power
+from stream.cli.flags.parsing import parse_time
+from stream.files.series.power import read_power
+from stream.files.series.weather import read_weather
 from stream.files.tables import ReadOptions
-from stream.files.weather import read_weather
 
 SPLIT = parse_time("split", "2010-07-01")
 UNTIL = parse_time("until", "2010-12-31")

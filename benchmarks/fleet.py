@@ -23,10 +23,10 @@ from aiokafka import AIOKafkaConsumer, TopicPartition
 
 from agents.clock import HOUR
 from state.models import ModelStore
-from stream.connections import Servers, kafka_options, redis_client
-from stream.publishing import publishing
+from stream.links.connections import Servers, kafka_options, redis_client
+from stream.links.publishing import publishing
+from stream.links.topics import ensure_topics
 from stream.replay import in_process
-from stream.service.topics import ensure_topics
 from tests.servers import PrivateKafka, PrivateRedis
 from tests.workers import (
     FIRST_ISSUE,

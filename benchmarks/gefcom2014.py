@@ -20,10 +20,10 @@ from agents.intake.history import History
 from agents.pandas_times import seconds
 from agents.scoring.quantiles import pinball
 from agents.settings import SiteSettings
-from stream import feed
-from stream.files.power import read_power
+from stream.files.series.power import read_power
+from stream.files.series.weather import read_weather
 from stream.files.tables import ReadOptions
-from stream.files.weather import read_weather
+from stream.sources import feed
 
 ZONES = range(1, 11)
 MONTH_STARTS = pd.date_range("2013-01-01", "2014-01-01", freq="MS", tz="UTC")

@@ -18,9 +18,9 @@ from backtest import print_heading, print_row
 from agents.clock import DAY
 from agents.settings import SiteSettings
 from agents.training import train
-from stream import feed
+from stream.demo.simulation import simulate_farm
 from stream.replay import in_process
-from stream.simulation import simulate_farm
+from stream.sources import feed
 
 FARM = simulate_farm(days=1000)
 TRAINED_UNTIL = FARM.start + 100 * DAY
@@ -42,7 +42,7 @@ def stepping(sites=1, scenarios=1000, horizon="24h"):
 
     def job():
         # The number of scenarios is not a setting.
-        with patch("agents.ramps.agent.SCENARIOS", scenarios):
+        with patch("agents.ramp_agent.SCENARIOS", scenarios):
             for _ in zip(*(in_process.run(settings, [model], events) for _ in range(sites)), strict=True):
                 pass
 

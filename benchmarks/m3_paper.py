@@ -12,9 +12,9 @@ from backtest import backtest, data_parser, print_heading, print_row
 from agents.clock import HOUR
 from agents.forecaster import fit_forecaster
 from agents.settings import TOP_SPEED, SiteSettings
-from stream import feed
-from stream.files.power import read_power
+from stream.files.series.power import read_power
 from stream.files.tables import ReadOptions
+from stream.sources import feed
 
 SITE = SiteSettings(name="C1", target="speed", horizon=HOUR)
 COMPARED = (

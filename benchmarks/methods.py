@@ -19,11 +19,11 @@ from agents.point.fitting import fit_point
 from agents.quantiles.methods import fit_quantiles
 from agents.scoring.quantiles import COVERAGES
 from agents.settings import SiteSettings
-from stream import feed
-from stream.cli.parsing import parse_time
-from stream.files.power import read_power
+from stream.cli.flags.parsing import parse_time
+from stream.files.series.power import read_power
+from stream.files.series.weather import read_weather
 from stream.files.tables import ReadOptions
-from stream.files.weather import read_weather
+from stream.sources import feed
 
 SITE = SiteSettings(name="farm")
 START, UNTIL = parse_time("start", "2010-07-01"), parse_time("until", "2010-12-31")

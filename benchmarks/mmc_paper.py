@@ -14,11 +14,11 @@ from backtest import backtest, data_parser, print_heading, print_row
 
 from agents.forecaster import fit_forecaster
 from agents.settings import SiteSettings
-from stream import feed
-from stream.cli.parsing import parse_time
-from stream.files.power import read_power
+from stream.cli.flags.parsing import parse_time
+from stream.files.series.power import read_power
+from stream.files.series.weather import read_weather
 from stream.files.tables import ReadOptions
-from stream.files.weather import read_weather
+from stream.sources import feed
 
 START, UNTIL = parse_time("start", "2012-06-01"), parse_time("until", "2012-07-01")
 PUBLISHED = {

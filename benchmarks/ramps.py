@@ -20,18 +20,18 @@ from threadpoolctl import threadpool_limits
 from agents.clock import DAY, to_seconds
 from agents.forecaster import fit_forecaster
 from agents.messages.forecast import Forecast
-from agents.ramps.agent import RampState, ramp_agent
+from agents.ramp_agent import RampState, ramp_agent
 from agents.ramps.model import fit_ramp_model, generic_ramp_model
 from agents.ramps.rows import EVENT_COLUMNS, RISK_COLUMNS, event_rows, risk_rows
 from agents.scoring.ramps import verify_ramps
 from agents.settings import RampSettings, SiteSettings
 from agents.training import SiteModel
-from stream import feed
-from stream.cli.parsing import parse_time
-from stream.files.power import read_power
+from stream.cli.flags.parsing import parse_time
+from stream.files.series.power import read_power
+from stream.files.series.weather import read_weather
 from stream.files.tables import ReadOptions
-from stream.files.weather import read_weather
 from stream.replay import in_process
+from stream.sources import feed
 
 FARMS = range(1, 5)
 START, END = parse_time("start", "2010-04-01"), parse_time("end", "2010-07-01")

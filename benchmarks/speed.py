@@ -26,10 +26,10 @@ from agents.clock import DAY
 from agents.messages.forecast import Forecast
 from agents.settings import SiteSettings
 from agents.training import train
-from stream import feed
 from stream.replay import in_process
 from stream.replay.plan import plan_replay
 from stream.replay.run import stream_history
+from stream.sources import feed
 
 SETTINGS = SiteSettings(name="farm", retrain="never")
 YEAR_START = UNTIL - 365 * DAY

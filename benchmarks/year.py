@@ -15,8 +15,8 @@ from agents.clock import HOUR, format_time
 from agents.training import next_retraining
 from benchmarks.fleet import metric, redis_kilobytes
 from state.models import ModelStore
-from stream.connections import Servers, redis_client
-from stream.publishing import publishing
+from stream.links.connections import Servers, redis_client
+from stream.links.publishing import publishing
 from tests.servers import PrivateKafka, PrivateRedis
 from tests.workers import (
     FIRST_ISSUE,

@@ -43,7 +43,7 @@ class Emptied(GustlineError):
 
 @stored("letter")
 @dataclass(frozen=True)
-class Letter:
+class Envelope:
     """A message as it travels. `topic` has no prefix, and `sent_at` is None until it has been sent."""
 
     topic: str
@@ -57,8 +57,8 @@ class Snapshot(Generic[State]):
 
     version: int
     state: State | None
-    outbox: tuple[Letter, ...] = ()
-    held: tuple[Letter, ...] = ()
+    outbox: tuple[Envelope, ...] = ()
+    held: tuple[Envelope, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ class Change(Generic[State]):
     site: str
     base: Snapshot[State]
     state: State
-    outbox: tuple[Letter, ...] = ()
+    outbox: tuple[Envelope, ...] = ()
     held_taken: int = 0
     journal: bytes = b""
     status: str = ""
@@ -144,12 +144,12 @@ class StateStore(Generic[State]):
             pipeline.eval(_CLEAR_OUTBOX, 1, self._key("state", site), version)
         await pipeline.execute()
 
-    async def hold(self, inputs: Mapping[str, Iterable[Letter]], problems: Mapping[str, str]) -> None:
+    async def hold(self, inputs: Mapping[str, Iterable[Envelope]], problems: Mapping[str, str]) -> None:
         """Put input aside, behind any that waits already, and note why sites are stopped."""
         pipeline = self._redis.pipeline()
-        for site, letters in inputs.items():
-            for letter in letters:
-                pipeline.rpush(self._key("held", site), encode(letter))
+        for site, envelopes in inputs.items():
+            for envelope in envelopes:
+                pipeline.rpush(self._key("held", site), encode(envelope))
         for site, problem in problems.items():
             pipeline.hset(stopped_key(self._prefix), f"{self._agent}:{site}", problem)
         await pipeline.execute()
@@ -169,7 +169,7 @@ class StateStore(Generic[State]):
         return f"{self._prefix}{kind}:{self._agent}:{site}"
 
     def _snapshot(self, site: str, fields: dict[bytes, bytes], waiting: list[bytes]) -> Snapshot[State]:
-        held = tuple(decode(blob, Letter, f"the Redis key {self._key('held', site)!r}") for blob in waiting)
+        held = tuple(decode(blob, Envelope, f"the Redis key {self._key('held', site)!r}") for blob in waiting)
         if not fields:
             return Snapshot(0, None, held=held)
         source = f"the Redis key {self._key('state', site)!r}"

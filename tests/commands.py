@@ -10,8 +10,8 @@ from pathlib import Path
 
 import httpx
 
-from stream.servers.process import LOOPBACK, ServerProcess
-from stream.simulation import simulate_farm
+from stream.demo.simulation import simulate_farm
+from stream.links.child_process import LOOPBACK, ServerProcess
 
 GUSTLINE = Path(sys.executable).with_name("gustline")
 

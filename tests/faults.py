@@ -21,11 +21,11 @@ from agents.clock import HOUR, to_datetime
 from agents.messages.inputs import Deadline, Readings, Schedule
 from state.models import ModelStore
 from state.status import read_statuses
-from stream.connections import Servers, kafka_options, redis_client
+from stream.links.connections import Servers, kafka_options, redis_client
+from stream.links.topics import committed_offsets, ensure_topics, home_partition
 from stream.replay import in_process
-from stream.service.log import read_log
-from stream.service.outputs import OUTPUT_TYPES, letter_of
-from stream.service.topics import committed_offsets, ensure_topics, home_partition
+from stream.service.plumbing.log import read_log
+from stream.service.plumbing.outputs import OUTPUT_TYPES, envelope_of
 from tests.workers import (
     FIRST_ISSUE,
     WorkerProcess,
@@ -260,9 +260,9 @@ class FaultRun:
         expected = {}
         for site in self.sites:
             for output in in_process.run(site, [trained_model()], self.events[site.name]):
-                letter = letter_of(output)
-                expected[output.id] = _digest(letter.payload)
-                self.report.expected[letter.topic] += 1
+                envelope = envelope_of(output)
+                expected[output.id] = _digest(envelope.payload)
+                self.report.expected[envelope.topic] += 1
         return expected
 
     async def _compare(self, expected):
@@ -270,7 +270,7 @@ class FaultRun:
         for topic in OUTPUT_TYPES:
             for partition in range(PARTITIONS):
                 async for records in read_log(self.servers, topic, partition):
-                    for payload in (record.letter.payload for record in records):
+                    for payload in (record.envelope.payload for record in records):
                         name = json.loads(payload)["id"]
                         self.report.repeats += name in seen
                         seen.add(name)

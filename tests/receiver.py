@@ -7,7 +7,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 from standardwebhooks import Webhook
 
-from stream.servers.process import LOOPBACK, free_port
+from stream.links.child_process import LOOPBACK, free_port
 
 SECRET = "whsec_" + base64.b64encode(b"a key that only these tests use!").decode()
 

@@ -16,10 +16,10 @@ from aiokafka.admin import AIOKafkaAdminClient
 from redis import Redis
 
 from agents.errors import GustlineError
-from stream.connections import Servers, kafka_options, redis_options
-from stream.probes import check_broker, check_redis
-from stream.servers.embedded import embedded_servers, programs
-from stream.servers.process import LOOPBACK, ServerProcess, free_port
+from stream.links.child_process import LOOPBACK, ServerProcess, free_port
+from stream.links.connections import Servers, kafka_options, redis_options
+from stream.links.embedded import embedded_servers, programs
+from stream.links.probes import check_broker, check_redis
 
 START_KAFKA = Path(__file__).parents[1] / "deploy" / "kafka" / "start.sh"
 

@@ -14,11 +14,11 @@ from agents.messages.inputs import WeatherRun
 from agents.settings import SiteSettings
 from agents.training import train
 from state.status import read_statuses
-from stream import feed
-from stream.connections import kafka_options, redis_client
-from stream.service.log import read_log
-from stream.service.topics import home_partition
-from stream.simulation import START, simulate_farm
+from stream.demo.simulation import START, simulate_farm
+from stream.links.connections import kafka_options, redis_client
+from stream.links.topics import home_partition
+from stream.service.plumbing.log import read_log
+from stream.sources import feed
 from tests.commands import GUSTLINE
 
 TRAINING_DAYS = 18
@@ -62,7 +62,7 @@ async def published(servers, topic, partitions=1, site=None):
     """The payloads on a topic, repeats included."""
     numbers = range(partitions) if site is None else [home_partition(site, partitions)]
     return [
-        record.letter.payload
+        record.envelope.payload
         for number in numbers
         async for records in read_log(servers, topic, number)
         for record in records

@@ -1,5 +1,6 @@
 """What all messages share."""
 
+import math
 from datetime import UTC, datetime
 from typing import Annotated, Any, Literal
 
@@ -65,6 +66,15 @@ def message_id(site: str, kind: str, time: int) -> str:
     'north/forecast/20100701T0000Z'
     """
     return f"{site}/{kind}/{to_datetime(time):%Y%m%dT%H%MZ}"
+
+
+def decimals(capacity: float, digits: int = 3) -> int:
+    """Decimal places that show a capacity to about so many digits.
+
+    >>> decimals(1), decimals(8.2), decimals(250)
+    (3, 3, 1)
+    """
+    return max(0, digits - math.floor(math.log10(capacity)))
 
 
 def explain(error: ValidationError) -> str:

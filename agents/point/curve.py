@@ -11,27 +11,27 @@ from agents.clock import DAY, HOUR
 from agents.intake.history import History
 from agents.intake.weather_book import AGE, SPEED, Run, U, level_names
 from agents.point.folds import Folds
-from agents.point.network import fit_network
+from agents.point.perceptron import fit_perceptron
 from agents.point.pool import Pool, Recipes, cross_fit
 from agents.point.trees import fit_boosting
-from agents.point.wind import MAIN_SPEED, MARGIN, PAST, REVISION, RUN_AGE, Views, describe, look
+from agents.point.wind import MARGIN, PAST, WeatherWindows, Wind, describe, weather_windows
 from agents.stored import stored
 
-EXPECTED, SPREAD = REVISION + 1, REVISION + 2
-"""Channels of a track, after the first columns of `describe`: the blend, and its members' disagreement."""
+EXPECTED, SPREAD = Wind.REVISION + 1, Wind.REVISION + 2
+"""Channels of the hourly power, after those of `Wind` up to its revision: the blend and its spread."""
 
 RECIPES: Recipes = {
     "gbm": partial(
         fit_boosting, trees=130, depth=6, rate=0.07, leaf_rows=20, feature_share=0.3, random_splits=True
     ),
-    "ann": partial(fit_network, layers=(64, 24), decay=60, epochs=8, rate=0.01),
+    "ann": partial(fit_perceptron, layers=(64, 24), decay=60, epochs=8, rate=0.01),
 }
 
 _FEWEST_HOURS = 72
 _MOST_LEVELS = 24
 _MOST_ROWS = 16_000
-_VIEWS_FOR_DOUBT = 24
-_HABITS_FROM = 30 * DAY
+_WINDOWS_SAMPLED = 24
+_PROFILED = 30 * DAY
 _YEAR = 365.25 * DAY
 _DAYS_FOR_SEASON = 120
 _DAYS_FOR_ALL_SEASONS = 330
@@ -41,11 +41,11 @@ _TRUSTED_H = 96.0
 
 @stored("weather_habits")
 @dataclass(frozen=True)
-class Habits:
+class FeedProfile:
     """What the weather feed delivered in training, and what it costs to go without.
 
     `reach_h[level]` is how far ahead the level nearly always reached, and `age_h` how old the newest run
-    nearly always was at most. The doubts are how far the curve moves without a level, or without any
+    nearly always was at most. The last two fields are how far the curve moves without a level, or without any
     direction, as a share of its usual error.
     """
 
@@ -69,63 +69,63 @@ class Curve:
     oldest_h: float
     last_date: int
     pool: Pool
-    habits: Habits
+    habits: FeedProfile
 
     def levels_among(self, runs: Sequence[Run]) -> tuple[str, ...]:
         """Those of training, whatever has come since."""
         return self.levels
 
-    def track(self, views: Views) -> Floats:
-        """[view, hour, channel], NaN where there is no weather."""
-        features = _features(views, self.mean_speeds, self.oldest_h, self.last_date)
-        known = np.isfinite(features[..., MAIN_SPEED])
-        return _track(features, self.pool.predict(features[known]), self.pool.weights)
+    def hourly_power(self, windows: WeatherWindows) -> Floats:
+        """[window, hour, channel], NaN where there is no weather."""
+        features = _features(windows, self.mean_speeds, self.oldest_h, self.last_date)
+        known = np.isfinite(features[..., Wind.SPEED])
+        return _hourly_power(features, self.pool.predict(features[known]), self.pool.weights)
 
 
-def no_track(views: Views) -> Floats:
-    """The track of a site that has no weather."""
-    return np.full((*views.times.shape, SPREAD + 1), np.nan, np.float32)
+def no_hourly_power(windows: WeatherWindows) -> Floats:
+    """The hourly power of a site that has no weather."""
+    return np.full((*windows.times.shape, SPREAD + 1), np.nan, np.float32)
 
 
 def fit_curve(
     history: History, issue_times: Ints, horizon: int, folds: Folds
-) -> tuple[Curve | None, Views, Floats]:
-    """The curve, if there is enough weather for one, and the views of `issue_times` with their track.
+) -> tuple[Curve | None, WeatherWindows, Floats]:
+    """The curve, if there is enough weather, and the windows of `issue_times` with their hourly power.
 
-    That track comes from models that did not see the hour in question.
+    That comes from models that did not see the hour in question.
     """
     names = level_names(history.runs)
-    views = look(history.runs, names, issue_times, history.step, horizon)
-    times = views.times
+    windows = weather_windows(history.runs, names, issue_times, history.step, horizon)
+    times = windows.times
     measured = history.outcomes(times.ravel() - history.step, 1).reshape(times.shape)
     measured[:, :PAST] = np.nan
-    order = _useful_levels(views, measured)
+    order = _useful_levels(windows, measured)
     if not order:
-        return None, views, no_track(views)
+        return None, windows, no_hourly_power(windows)
     levels = tuple(names[level] for level in order)
-    views = replace(views, levels=levels, wind=np.ascontiguousarray(views.wind[:, order]))
-    mean_speeds = np.nanmean(views.wind[:, :, SPEED], axis=(0, 2)).astype(np.float64)
-    oldest = max(float(np.nanmax(views.wind[:, :, AGE])), _TRUSTED_H)
-    last_date = _last_date(views.times[np.isfinite(measured)])
-    features = _features(views, mean_speeds, oldest, last_date)
-    known = np.isfinite(features[..., MAIN_SPEED])
+    windows = replace(windows, levels=levels, wind=np.ascontiguousarray(windows.wind[:, order]))
+    mean_speeds = np.nanmean(windows.wind[:, :, SPEED], axis=(0, 2)).astype(np.float64)
+    oldest = max(float(np.nanmax(windows.wind[:, :, AGE])), _TRUSTED_H)
+    last_date = _last_date(windows.times[np.isfinite(measured)])
+    features = _features(windows, mean_speeds, oldest, last_date)
+    known = np.isfinite(features[..., Wind.SPEED])
     inputs, target, times = features[known], measured[known], times[known]
-    rows = _distinct_rows(times, inputs[:, RUN_AGE], target)
+    rows = _distinct_rows(times, inputs[:, Wind.RUN_AGE], target)
     fold = folds.of(times)
     if len(rows) - np.bincount(fold[rows]).max() < _FEWEST_HOURS // 3:
-        return None, views, no_track(views)
+        return None, windows, no_hourly_power(windows)
     fit = cross_fit(RECIPES, inputs[rows], target[rows], fold[rows])
-    track = _track(features, fit.predict(inputs, fold), fit.pool.weights)
-    error = float(np.sqrt(np.nanmean((track[..., EXPECTED] - measured) ** 2)))
-    curve = Curve(levels, mean_speeds, oldest, last_date, fit.pool, _habits(views, issue_times))
-    return _with_doubts(curve, views, max(error, 1e-3)), views, track
+    hourly = _hourly_power(features, fit.predict(inputs, fold), fit.pool.weights)
+    error = float(np.sqrt(np.nanmean((hourly[..., EXPECTED] - measured) ** 2)))
+    curve = Curve(levels, mean_speeds, oldest, last_date, fit.pool, _feed_profile(windows, issue_times))
+    return _with_added_errors(curve, windows, max(error, 1e-3)), windows, hourly
 
 
-def _features(views: Views, mean_speeds: Floats, oldest_h: float, last_date: int) -> Floats:
+def _features(windows: WeatherWindows, mean_speeds: Floats, oldest_h: float, last_date: int) -> Floats:
     """The wind, the time of day and the season."""
-    times = views.times
+    times = windows.times
     angles = 2 * np.pi * np.stack((times % DAY / DAY, np.minimum(times, last_date) / _YEAR), axis=2)
-    parts = (describe(views.wind, mean_speeds, oldest_h), np.sin(angles), np.cos(angles))
+    parts = (describe(windows.wind, mean_speeds, oldest_h), np.sin(angles), np.cos(angles))
     return np.concatenate(parts, axis=2, dtype=np.float32)
 
 
@@ -140,20 +140,20 @@ def _last_date(measured_at: Ints) -> int:
     return int(measured_at.max()) if days >= _DAYS_FOR_SEASON else 0
 
 
-def _track(features: Floats, forecasts: Floats, weights: Floats) -> Floats:
-    known = np.isfinite(features[..., MAIN_SPEED])
-    track = features[..., : SPREAD + 1].copy()
-    track[~known] = np.nan
-    track[known, EXPECTED] = (forecasts @ weights).clip(0, 1)
-    track[known, SPREAD] = forecasts.std(axis=1)
-    return track
+def _hourly_power(features: Floats, forecasts: Floats, weights: Floats) -> Floats:
+    known = np.isfinite(features[..., Wind.SPEED])
+    hourly = features[..., : SPREAD + 1].copy()
+    hourly[~known] = np.nan
+    hourly[known, EXPECTED] = (forecasts @ weights).clip(0, 1)
+    hourly[known, SPREAD] = forecasts.std(axis=1)
+    return hourly
 
 
-def _useful_levels(views: Views, measured: Floats) -> list[int]:
+def _useful_levels(windows: WeatherWindows, measured: Floats) -> list[int]:
     """The levels with enough history, by how well their speed follows the power and how often they came."""
-    merit, times = {}, views.times
-    for level in range(views.wind.shape[1]):
-        speed = views.wind[:, level, SPEED, MARGIN:-MARGIN]
+    merit, times = {}, windows.times
+    for level in range(windows.wind.shape[1]):
+        speed = windows.wind[:, level, SPEED, MARGIN:-MARGIN]
         both = np.isfinite(speed + measured)
         hours = len(np.unique(times[both]))
         if hours >= _FEWEST_HOURS and np.ptp(speed[both]) > 0 and np.ptp(measured[both]) > 0:
@@ -162,46 +162,48 @@ def _useful_levels(views: Views, measured: Floats) -> list[int]:
 
 
 def _distinct_rows(times: Ints, ages: Floats, target: Floats) -> Ints:
-    """One row for each measured hour and run, from the last view that has it."""
+    """One row for each measured hour and run, from the last window that has it."""
     rows = np.flatnonzero(np.isfinite(target))[::-1]
     _, first = np.unique(times[rows] * 10_000 + ages[rows].astype(np.int64), return_index=True)
     return np.sort(np.random.default_rng(0).permutation(rows[first])[:_MOST_ROWS])
 
 
-def _habits(views: Views, issue_times: Ints) -> Habits:
+def _feed_profile(windows: WeatherWindows, issue_times: Ints) -> FeedProfile:
     """Of the last weeks, so that a source that was given up is not missed for ever."""
-    lately = issue_times > issue_times[-1] - _HABITS_FROM
-    view = views.of_issue[lately]
-    now = MARGIN + (issue_times[lately] - views.start[view]) // HOUR
-    known = np.isfinite(views.wind[:, :, SPEED])
+    lately = issue_times > issue_times[-1] - _PROFILED
+    window = windows.of_issue[lately]
+    now = MARGIN + (issue_times[lately] - windows.start[window]) // HOUR
+    known = np.isfinite(windows.wind[:, :, SPEED])
     last_known = (known * np.arange(known.shape[2])).max(axis=2)
-    reach = last_known[view] - now[:, None]
-    ages = np.fmin.reduce(views.wind[view, :, AGE, now + 1], axis=1)
-    return Habits(
+    reach = last_known[window] - now[:, None]
+    ages = np.fmin.reduce(windows.wind[window, :, AGE, now + 1], axis=1)
+    return FeedProfile(
         reach_h=np.array(
             [np.quantile(hours[hours > 0], 0.02) if hours.max() > 0 else 0 for hours in reach.T]
         ),
         age_h=float(np.quantile(np.nan_to_num(ages), 0.98)),
-        has_direction=tuple(bool(np.isfinite(u).any()) for u in views.wind[view[0] :, :, U].swapaxes(0, 1)),
+        has_direction=tuple(
+            bool(np.isfinite(u).any()) for u in windows.wind[window[0] :, :, U].swapaxes(0, 1)
+        ),
         level_doubt=np.zeros(known.shape[1]),
         direction_doubt=0.0,
     )
 
 
-def _with_doubts(curve: Curve, views: Views, error: float) -> Curve:
+def _with_added_errors(curve: Curve, windows: WeatherWindows, error: float) -> Curve:
     """Hide each level in turn, and then all directions, and see how far the curve moves."""
-    every = max(1, len(views.start) // _VIEWS_FOR_DOUBT)
-    sample = replace(views, start=views.start[::every], wind=views.wind[::every].copy())
-    usual = curve.track(sample)[..., EXPECTED]
+    every = max(1, len(windows.start) // _WINDOWS_SAMPLED)
+    sample = replace(windows, start=windows.start[::every], wind=windows.wind[::every].copy())
+    usual = curve.hourly_power(sample)[..., EXPECTED]
 
-    def doubt(level: int | slice, channel: int | slice) -> float:
+    def added_error(level: int | slice, channel: int | slice) -> float:
         wind = sample.wind.copy()
         wind[:, level, channel] = np.nan
-        shift = curve.track(replace(sample, wind=wind))[..., EXPECTED] - usual
+        shift = curve.hourly_power(replace(sample, wind=wind))[..., EXPECTED] - usual
         shift = shift[np.isfinite(shift)]
         return float(np.sqrt(np.mean(shift**2))) / error if len(shift) else 0.0
 
-    levels = np.array([doubt(level, slice(None)) for level in range(len(curve.levels))])
+    levels = np.array([added_error(level, slice(None)) for level in range(len(curve.levels))])
     return replace(
-        curve, habits=replace(curve.habits, level_doubt=levels, direction_doubt=doubt(slice(None), U))
+        curve, habits=replace(curve.habits, level_doubt=levels, direction_doubt=added_error(slice(None), U))
     )

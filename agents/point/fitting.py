@@ -10,18 +10,18 @@ from agents.errors import GustlineError
 from agents.intake.history import History
 from agents.methods import Method
 from agents.point.curve import fit_curve
-from agents.point.features import Rows, Situation, rows_of
+from agents.point.features import Issues, Rows, rows_of
 from agents.point.folds import Folds
-from agents.point.model import PointModel, situation_of
+from agents.point.model import PointModel, issues_of
 from agents.point.pool import POOLS, CrossFit, cross_fit
-from agents.point.wind import view_numbers
+from agents.point.wind import window_numbers
 from agents.quantiles.context import Context
 from agents.settings import SiteSettings
 
 LEAST_HISTORY = 7 * DAY
 """Of usable readings."""
 
-_MOST_VIEWS = 1600
+_MOST_WINDOWS = 1600
 _MOST_ROWS = 45_000
 _LEADS_PER_ISSUE = 8
 _HIDDEN_SHARES = (0.05, 0.05, 0.02)
@@ -33,7 +33,7 @@ class Backcaster:
     """Forecasts from the training period, each by models that did not see the step it is for."""
 
     model: PointModel
-    situation: Situation
+    known: Issues
     folds: Folds
     fit: CrossFit | None
 
@@ -49,24 +49,24 @@ def fit_point(settings: SiteSettings, method: Method, history: History) -> tuple
     _require_enough(int(teaches.sum()) * history.step)
     folds = Folds.over(history.times[teaches], history.step)
     issue_times = _issue_times(history, teaches)
-    curve, views, track = fit_curve(history, issue_times, settings.horizon, folds)
+    curve, windows, hourly = fit_curve(history, issue_times, settings.horizon, folds)
     if curve is None and settings.weather_only:
         raise GustlineError(
             "a weather-only forecast needs weather for a month of the readings, or for all of them"
         )
     mean_power = float(history.power[teaches].mean())
-    situation = situation_of(settings, history, issue_times, views, track, mean_power)
-    rows, measured = _training_rows(settings, history, situation, has_weather=curve is not None)
+    known = issues_of(settings, history, issue_times, windows, hourly, mean_power)
+    rows, measured = _training_rows(settings, history, known, has_weather=curve is not None)
     if method.choice == "persistence":
         return (
-            Backcaster(PointModel(method.choice, mean_power, curve), situation, folds, None),
+            Backcaster(PointModel(method.choice, mean_power, curve), known, folds, None),
             rows,
             measured,
         )
     departure = measured - rows.baseline
     fit = cross_fit(POOLS[method.pool], rows.inputs, departure, folds.of(rows.valid_time))
     model = PointModel(method.choice, mean_power, curve, fit.pool, fit.best)
-    return Backcaster(model, situation, folds, fit), rows, measured
+    return Backcaster(model, known, folds, fit), rows, measured
 
 
 def _require_enough(seconds: int) -> None:
@@ -78,24 +78,24 @@ def _require_enough(seconds: int) -> None:
 
 
 def _issue_times(history: History, teaches: Flags) -> Ints:
-    """Whole hours that have a measurement in the hour after them, thinned if the weather has many views."""
+    """Whole hours that have a measurement in the hour after them, thinned if the weather has many windows."""
     times = np.unique((history.times[teaches] - 1) // HOUR * HOUR)
     times = times[times >= history.start]
-    views = view_numbers(history.runs, times)
-    kept = np.random.default_rng(0).permutation(views[-1] + 1)[:_MOST_VIEWS]
-    return times[np.isin(views, kept)]
+    windows = window_numbers(history.runs, times)
+    kept = np.random.default_rng(0).permutation(windows[-1] + 1)[:_MOST_WINDOWS]
+    return times[np.isin(windows, kept)]
 
 
 def _training_rows(
-    settings: SiteSettings, history: History, situation: Situation, has_weather: bool
+    settings: SiteSettings, history: History, known: Issues, has_weather: bool
 ) -> tuple[Rows, Floats]:
     """A few leads of each issue, short ones more often as they differ most, and copies with inputs hidden."""
     random = np.random.default_rng(0)
-    count = len(situation.issue_times)
+    count = len(known.issue_times)
     issues = random.integers(count, size=min(count * _LEADS_PER_ISSUE, _MOST_ROWS))
     odds = np.arange(1, settings.leads + 1) ** (0.0 if settings.weather_only else -0.6)
     leads = 1 + random.choice(settings.leads, len(issues), p=odds / odds.sum())
-    valid_times = situation.issue_times[issues] + leads * settings.step
+    valid_times = known.issue_times[issues] + leads * settings.step
     measured = history.outcomes(valid_times - settings.step, 1)[:, 0]
     # Without readings, the rows of one valid time are nearly or wholly alike.
     identity = valid_times if settings.weather_only else issues * settings.leads + leads
@@ -111,4 +111,4 @@ def _training_rows(
     picked = np.concatenate(picks)
     order = np.argsort(issues[picked], kind="stable")
     picked = picked[order]
-    return rows_of(situation, issues[picked], leads[picked], np.concatenate(hidden)[order]), measured[picked]
+    return rows_of(known, issues[picked], leads[picked], np.concatenate(hidden)[order]), measured[picked]

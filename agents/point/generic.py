@@ -8,8 +8,8 @@ import numpy as np
 
 from agents.arrays import Floats
 from agents.intake.weather_book import SPEED, Run, level_names
-from agents.point.curve import EXPECTED, no_track
-from agents.point.wind import MAIN_SPEED, MARGIN, Views
+from agents.point.curve import EXPECTED, no_hourly_power
+from agents.point.wind import MARGIN, WeatherWindows, Wind
 from agents.settings import TOP_SPEED, Target
 from agents.stored import stored
 
@@ -32,18 +32,18 @@ class GenericCurve:
     def levels_among(self, runs: Sequence[Run]) -> tuple[str, ...]:
         return level_names(runs)
 
-    def track(self, views: Views) -> Floats:
-        """[view, hour, channel], from the level nearest the hub that has each hour."""
-        track = no_track(views)
-        heights = np.array([_height(level) for level in views.levels])
-        speed = track[..., MAIN_SPEED]
+    def hourly_power(self, windows: WeatherWindows) -> Floats:
+        """[window, hour, channel], from the level nearest the hub that has each hour."""
+        hourly = no_hourly_power(windows)
+        heights = np.array([_height(level) for level in windows.levels])
+        speed = hourly[..., Wind.SPEED]
         for level in np.argsort(np.abs(heights - HUB_HEIGHT_M), kind="stable"):
-            at_hub = views.wind[:, level, SPEED, MARGIN:-MARGIN] * (HUB_HEIGHT_M / heights[level]) ** _SHEAR
+            at_hub = windows.wind[:, level, SPEED, MARGIN:-MARGIN] * (HUB_HEIGHT_M / heights[level]) ** _SHEAR
             np.copyto(speed, at_hub, where=np.isnan(speed))
-        track[..., EXPECTED] = (
+        hourly[..., EXPECTED] = (
             speed / TOP_SPEED if self.target == "speed" else np.interp(speed, _SPEEDS, _POWERS)
         )
-        return track
+        return hourly
 
 
 def _height(level: str) -> int:

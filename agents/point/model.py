@@ -7,11 +7,11 @@ import numpy as np
 from agents.arrays import Floats, Ints
 from agents.intake.history import History
 from agents.methods import Choice
-from agents.point.curve import Curve, no_track
-from agents.point.features import Rows, Situation, recent_steps
+from agents.point.curve import Curve, no_hourly_power
+from agents.point.features import Issues, Rows, recent_steps
 from agents.point.generic import GenericCurve
 from agents.point.pool import Pool
-from agents.point.wind import Views, look
+from agents.point.wind import WeatherWindows, weather_windows
 from agents.settings import SiteSettings
 from agents.stored import stored
 
@@ -50,13 +50,13 @@ class PointModel:
     def handicap(self) -> Floats:
         return np.array([1.0 if name == "blend" else _HANDICAP for name in self.names])
 
-    def situation(self, settings: SiteSettings, history: History, issue_times: Ints) -> Situation:
+    def issues(self, settings: SiteSettings, history: History, issue_times: Ints) -> Issues:
         """What was known at each of the increasing issue times."""
         runs = history.runs if self.curve else ()
         levels = self.curve.levels_among(runs) if self.curve else ()
-        views = look(runs, levels, issue_times, settings.step, settings.horizon)
-        track = self.curve.track(views) if self.curve and levels else no_track(views)
-        return situation_of(settings, history, issue_times, views, track, self.mean_power)
+        windows = weather_windows(runs, levels, issue_times, settings.step, settings.horizon)
+        hourly = self.curve.hourly_power(windows) if self.curve and levels else no_hourly_power(windows)
+        return issues_of(settings, history, issue_times, windows, hourly, self.mean_power)
 
     def forecasts(self, rows: Rows, departures: Floats | None = None) -> Floats:
         """[row, model], in the order of `names`. Training passes the members' out-of-fold `departures`."""
@@ -70,18 +70,18 @@ class PointModel:
         return (rows.baseline[:, None] + departures).clip(0, 1)
 
 
-def situation_of(
+def issues_of(
     settings: SiteSettings,
     history: History,
     issue_times: Ints,
-    views: Views,
-    track: Floats,
+    windows: WeatherWindows,
+    hourly: Floats,
     mean_power: float,
-) -> Situation:
+) -> Issues:
     """Join the weather to the readings. This is the only way in for them, and weather-only shuts it."""
     count = recent_steps(settings.step)
     if settings.weather_only:
         recent = np.full((len(issue_times), count), np.nan)
     else:
         recent = history.recent(issue_times, count).astype(np.float64)
-    return Situation(issue_times, settings.step, recent, views, track, mean_power)
+    return Issues(issue_times, settings.step, recent, windows, hourly, mean_power)

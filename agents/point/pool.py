@@ -7,21 +7,21 @@ from functools import partial
 import numpy as np
 
 from agents.arrays import Floats, Ints
-from agents.point.network import Network, fit_network
+from agents.point.perceptron import Perceptron, fit_perceptron
 from agents.point.svr import SupportVectors, fit_svr
 from agents.point.trees import Trees, fit_boosting, fit_forest
 from agents.stored import stored
 
-Member = Network | SupportVectors | Trees
+Member = Perceptron | SupportVectors | Trees
 Recipes = Mapping[str, Callable[[Floats, Floats], Member]]
 """How to fit each member to standardised inputs and targets."""
 
-_sigmoid = partial(fit_network, activation="logistic", epochs=15, rate=0.02)
+_sigmoid = partial(fit_perceptron, activation="logistic", epochs=15, rate=0.02)
 
 POOLS: dict[str, Recipes] = {
     "fast": {
         "svr": partial(fit_svr, kernel="rbf", centres=120, cost=0.15),
-        "ann": partial(fit_network, layers=(32,), decay=250, epochs=5, rate=0.01),
+        "ann": partial(fit_perceptron, layers=(32,), decay=250, epochs=5, rate=0.01),
         "gbm": partial(fit_boosting, trees=60, depth=5, rate=0.07, leaf_rows=300),
         "rf": partial(fit_forest, trees=16, depth=6, feature_share=0.33),
     },

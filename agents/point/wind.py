@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from enum import auto
 
 import numpy as np
 
-from agents.arrays import Floats, Ints, compiled
+from agents.arrays import Columns, Floats, Ints, compiled
 from agents.clock import HOUR
 from agents.intake.weather_book import AGE, EARLIER_SPEED, SPEED, Run, U, V, wind_as_of
 
@@ -17,17 +18,30 @@ MARGIN = 9
 """Hours either side of an hour whose wind describes it."""
 
 _LAGS = np.array([1, 2, 3, 4, 6, MARGIN])
-_LONGEST_VIEW = 12 * HOUR
+_LONGEST_WINDOW = 12 * HOUR
 
-MAIN_SPEED, SINE, COSINE, RUN_AGE, REVISION = range(5)
-"""The first columns of `describe`."""
+
+class Wind(Columns):
+    """The first columns of `describe`. Those of each side of the hour and of each level follow."""
+
+    SPEED = auto()
+    SINE = auto()
+    COSINE = auto()
+    RUN_AGE = auto()
+    REVISION = auto()
+    MEAN_OF_RUNS_3H = auto()
+    MEAN_OF_RUNS_7H = auto()
+    MEAN_5H = auto()
+
+
+_NAMED, _PER_SIDE, _PER_LEVEL = len(Wind), 2 + len(_LAGS), 5
 
 
 @dataclass(frozen=True)
-class Views:
-    """Issue times between which no run arrived share one view of the weather, which saves most of the work.
+class WeatherWindows:
+    """Issue times between which no run arrived share one window, which saves most of the work.
 
-    `wind` is [view, level, channel, hour], as `wind_as_of` gives it. Its hour `MARGIN` is at `start[view]`.
+    `wind` is [window, level, channel, hour], as `wind_as_of` gives it. Its hour `MARGIN` is at `start`.
     """
 
     levels: tuple[str, ...]
@@ -37,23 +51,25 @@ class Views:
 
     @property
     def times(self) -> Ints:
-        """[view, hour], without the margins."""
+        """[window, hour], without the margins."""
         hours: Ints = np.arange(self.wind.shape[3] - 2 * MARGIN)
         return self.start[:, None] + HOUR * hours
 
 
-def view_numbers(runs: Sequence[Run], issue_times: Ints) -> Ints:
-    """Which view each of the increasing issue times has, counting from 0."""
+def window_numbers(runs: Sequence[Run], issue_times: Ints) -> Ints:
+    """Which window each of the increasing issue times has, counting from 0."""
     if len(issue_times) == 1:
         return np.zeros(1, np.int64)
     arrived = np.searchsorted(sorted(run.available_at for run in runs), issue_times, side="right")
-    changes = np.diff(arrived + issue_times // _LONGEST_VIEW) > 0
+    changes = np.diff(arrived + issue_times // _LONGEST_WINDOW) > 0
     return np.concatenate(([0], np.cumsum(changes)))
 
 
-def look(runs: Sequence[Run], levels: Sequence[str], issue_times: Ints, step: int, horizon: int) -> Views:
+def weather_windows(
+    runs: Sequence[Run], levels: Sequence[str], issue_times: Ints, step: int, horizon: int
+) -> WeatherWindows:
     """All the weather that forecasts from `issue_times` up to `horizon` seconds ahead may use."""
-    of_issue = view_numbers(runs, issue_times)
+    of_issue = window_numbers(runs, issue_times)
     opened = issue_times[np.searchsorted(of_issue, np.arange(of_issue[-1] + 1))]
     whole_hour = opened - opened % HOUR
     ahead = int((issue_times - whole_hour[of_issue]).max() + horizon) // HOUR + 1
@@ -62,13 +78,13 @@ def look(runs: Sequence[Run], levels: Sequence[str], issue_times: Ints, step: in
     wind = wind_as_of(runs, levels, opened, step, first, last)
     hours = (last - first) // per_hour
     hourly = np.empty((*wind.shape[:3], hours), np.float32)
-    for view, steps_past in enumerate((opened - whole_hour) // step):
-        hourly[view] = wind[view, :, :, per_hour - steps_past :: per_hour][..., :hours]
-    return Views(tuple(levels), of_issue, whole_hour - PAST * HOUR, hourly)
+    for window, steps_past in enumerate((opened - whole_hour) // step):
+        hourly[window] = wind[window, :, :, per_hour - steps_past :: per_hour][..., :hours]
+    return WeatherWindows(tuple(levels), of_issue, whole_hour - PAST * HOUR, hourly)
 
 
 def describe(wind: Floats, mean_speeds: Floats, oldest: float) -> Floats:
-    """[view, hour, feature], without the margins. `MAIN_SPEED` is NaN for an hour with no weather.
+    """[window, hour, feature], without the margins. `Wind.SPEED` is NaN for an hour with no weather.
 
     The first level is the main one, and is described most fully. Values from runs more than `oldest`
     hours old are dropped.
@@ -80,10 +96,10 @@ def describe(wind: Floats, mean_speeds: Floats, oldest: float) -> Floats:
 def _fill_levels(wind: Floats, mean_speeds: Floats, oldest: float) -> Floats:
     """The first level that is known stands in for a missing one. U and V become a unit vector, or 0."""
     filled = np.full(wind.shape, np.nan, np.float32)
-    views, levels, _, hours = wind.shape
-    for view in range(views):
+    windows, levels, _, hours = wind.shape
+    for window in range(windows):
         for hour in range(hours):
-            given, cell = wind[view, :, :, hour], filled[view, :, :, hour]
+            given, cell = wind[window, :, :, hour], filled[window, :, :, hour]
             any_speed = any_direction = -1
             for level in range(levels - 1, -1, -1):
                 if given[level, AGE] <= oldest:
@@ -104,19 +120,21 @@ def _fill_levels(wind: Floats, mean_speeds: Floats, oldest: float) -> Floats:
 
 @compiled
 def _describe(wind: Floats) -> Floats:
-    views, levels, _, hours = wind.shape
-    features = np.empty((views, hours - 2 * MARGIN, 5 + 2 * len(_LAGS) + 7 + 5 * levels), np.float32)
-    for view in range(views):
-        main = wind[view, 0]
+    windows, levels, _, hours = wind.shape
+    features = np.empty(
+        (windows, hours - 2 * MARGIN, _NAMED + 2 * _PER_SIDE + _PER_LEVEL * levels), np.float32
+    )
+    for window in range(windows):
+        main = wind[window, 0]
         for hour in range(MARGIN, hours - MARGIN):
-            row = features[view, hour - MARGIN]
-            row[MAIN_SPEED], row[RUN_AGE] = main[SPEED, hour], main[AGE, hour]
-            row[SINE], row[COSINE] = -main[U, hour], -main[V, hour]
-            row[REVISION] = main[SPEED, hour] - main[EARLIER_SPEED, hour]
-            row[5] = _mean(main[EARLIER_SPEED], hour, -1, 1)
-            row[6] = _mean(main[EARLIER_SPEED], hour, -3, 3)
-            row[7] = _mean(main[SPEED], hour, -2, 2)
-            column = 8
+            row = features[window, hour - MARGIN]
+            row[Wind.SPEED], row[Wind.RUN_AGE] = main[SPEED, hour], main[AGE, hour]
+            row[Wind.SINE], row[Wind.COSINE] = -main[U, hour], -main[V, hour]
+            row[Wind.REVISION] = main[SPEED, hour] - main[EARLIER_SPEED, hour]
+            row[Wind.MEAN_OF_RUNS_3H] = _mean(main[EARLIER_SPEED], hour, -1, 1)
+            row[Wind.MEAN_OF_RUNS_7H] = _mean(main[EARLIER_SPEED], hour, -3, 3)
+            row[Wind.MEAN_5H] = _mean(main[SPEED], hour, -2, 2)
+            column = _NAMED
             for side in (-1, 1):
                 row[column] = _mean(main[U], hour, 3 * side - 1, 3 * side + 1)
                 row[column + 1] = _mean(main[V], hour, 3 * side - 1, 3 * side + 1)
@@ -125,13 +143,13 @@ def _describe(wind: Floats) -> Floats:
                     row[column] = _mean(main[SPEED], hour, side * lag, side * lag)
                     column += 1
             for level in range(levels):
-                speed = wind[view, level, SPEED]
+                speed = wind[window, level, SPEED]
                 row[column] = speed[hour] - (main[SPEED, hour] if level else 0)
                 row[column + 1] = _mean(speed, hour, -3, -1)
                 row[column + 2] = _mean(speed, hour, 1, 3)
-                row[column + 3] = speed[hour] * wind[view, level, U, hour]
-                row[column + 4] = speed[hour] * wind[view, level, V, hour]
-                column += 5
+                row[column + 3] = speed[hour] * wind[window, level, U, hour]
+                row[column + 4] = speed[hour] * wind[window, level, V, hour]
+                column += _PER_LEVEL
     return features
 
 

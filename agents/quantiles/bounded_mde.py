@@ -11,8 +11,8 @@ import numpy as np
 from agents.arrays import LEVELS, Flags, Floats, Ints
 from agents.clock import HOUR
 from agents.quantiles import members
-from agents.quantiles.context import SITUATIONS, Context, evenly, tidy
-from agents.quantiles.network import BATCH, Gradient, Network, new_network, train
+from agents.quantiles.context import MISSING_CASES, Context, evenly, tidy
+from agents.quantiles.network import BATCH, Gradient, SurrogateNetwork, new_network, train
 from agents.quantiles.scaling import Scaling, fit_scaling
 from agents.stored import stored
 
@@ -32,22 +32,22 @@ _STRIDE = 9
 @stored("typical_error")
 @dataclass(frozen=True)
 class TypicalError:
-    """The mean absolute error, as [situation, lead] at the leads `leads_h`."""
+    """The mean absolute error, as [missing inputs, lead] at the leads `leads_h`."""
 
     leads_h: Floats
     errors: Floats
 
     def __call__(self, context: Context) -> Floats:
         return np.choose(
-            context.situation, [np.interp(context.lead_h, self.leads_h, row) for row in self.errors]
+            context.missing, [np.interp(context.lead_h, self.leads_h, row) for row in self.errors]
         )
 
 
 def fit_typical_error(context: Context, observed: Floats) -> TypicalError:
-    """Smoothed over the leads. Where a situation has few rows, it leans on the other situations."""
+    """Smoothed over the leads. Where a case of missing inputs has few rows, it leans on the others."""
     leads_h = np.geomspace(context.lead_h.min(), context.lead_h.max(), 12)
     nearness = np.exp(-8 * np.log(context.lead_h / leads_h[:, None]) ** 2) + 1e-12
-    error, member = np.abs(observed - context.point), np.eye(SITUATIONS)[context.situation].T
+    error, member = np.abs(observed - context.point), np.eye(MISSING_CASES)[context.missing].T
     overall = nearness @ error / nearness.sum(axis=1)
     errors = (member * error @ nearness.T + 10 * overall) / (member @ nearness.T + 10)
     return TypicalError(leads_h, np.maximum(errors, 1e-3))
@@ -60,7 +60,7 @@ class BoundedMde:
 
     typical_error: TypicalError
     scaling: Scaling
-    network: Network
+    network: SurrogateNetwork
     empirical: Floats
 
     def quantiles(self, context: Context) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 
 from agents.arrays import Flags, Floats, Ints
 
-SITUATIONS = 4
+MISSING_CASES = 4
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Context:
     """[row, feature]: whatever else may tell how uncertain a forecast is."""
 
     @property
-    def situation(self) -> Ints:
+    def missing(self) -> Ints:
         """0 with all inputs, 1 without power, 2 without weather, 3 without either."""
         return np.asarray(self.no_power + 2 * self.no_weather, np.int64)
 

@@ -7,7 +7,7 @@ import numpy as np
 from agents.arrays import Floats
 from agents.quantiles.baselines import fit_error_quantiles, fit_quantile_regression
 from agents.quantiles.bounded_mde import fit_bounded_mde
-from agents.quantiles.context import SITUATIONS, Context, Fit, QuantileModel
+from agents.quantiles.context import MISSING_CASES, Context, Fit, QuantileModel
 from agents.quantiles.generic import GenericQuantiles
 from agents.quantiles.mde import fit_mde
 from agents.quantiles.members import SHAPES
@@ -33,18 +33,18 @@ BY_LEAD: dict[str, list[Fit]] = {
 def fit_quantiles(method: str, context: Context, observed: Floats) -> QuantileModel:
     """Fit a method to out-of-sample forecasts. Rows where `observed` is NaN are left out.
 
-    The papers know nothing of missing inputs. Their methods serve the site's usual situation, and
-    `auto` the others. A situation too rare to learn from gets the generic quantiles.
+    The papers know nothing of missing inputs. Their methods serve the site's usual inputs, and
+    `auto` the others. A case too rare to learn from gets the generic quantiles.
     """
     known = np.isfinite(observed)
     context, observed = context.take(known), observed[known]
-    situation = context.situation
-    seen = tuple(issue_count(context.take(situation == each)) >= FEWEST_ISSUES for each in range(SITUATIONS))
+    missing = context.missing
+    seen = tuple(issue_count(context.take(missing == each)) >= FEWEST_ISSUES for each in range(MISSING_CASES))
     if not any(seen):
         return GenericQuantiles()
     default = WithFallback(seen, fit_bounded_mde(context, observed), GenericQuantiles(float(observed.std())))
     if method == "auto":
         return default
-    usual = int(np.bincount(situation).argmax())
-    model = fit_by_lead(BY_LEAD[method], context.take(situation == usual), observed[situation == usual])
-    return WithFallback(tuple(each == usual for each in range(SITUATIONS)), model, default)
+    usual = int(np.bincount(missing).argmax())
+    model = fit_by_lead(BY_LEAD[method], context.take(missing == usual), observed[missing == usual])
+    return WithFallback(tuple(each == usual for each in range(MISSING_CASES)), model, default)

@@ -20,7 +20,7 @@ Gradient = Callable[[int, Ints, Floats], Floats]
 
 @stored("quantile_network")
 @dataclass(frozen=True)
-class Network:
+class SurrogateNetwork:
     """One hidden layer of rectified units."""
 
     inner: Floats
@@ -32,15 +32,15 @@ class Network:
         return np.maximum(inputs @ self.inner + self.inner_bias, 0) @ self.outer + self.outer_bias
 
 
-def new_network(inputs: int, outputs: int, random: np.random.Generator) -> Network:
+def new_network(inputs: int, outputs: int, random: np.random.Generator) -> SurrogateNetwork:
     """Its outputs are all 0."""
     inner = random.normal(0, 1 / np.sqrt(inputs), (inputs, _HIDDEN))
-    return Network(inner, np.zeros(_HIDDEN), np.zeros((_HIDDEN, outputs)), np.zeros(outputs))
+    return SurrogateNetwork(inner, np.zeros(_HIDDEN), np.zeros((_HIDDEN, outputs)), np.zeros(outputs))
 
 
 def train(
-    network: Network, inputs: Floats, gradient: Gradient, steps: int, random: np.random.Generator
-) -> Network:
+    network: SurrogateNetwork, inputs: Floats, gradient: Gradient, steps: int, random: np.random.Generator
+) -> SurrogateNetwork:
     """AdamW with dropout, at a rate that falls to 0."""
     weights = [part.copy() for part in (network.inner, network.inner_bias, network.outer, network.outer_bias)]
     inner, inner_bias, outer, outer_bias = weights
@@ -62,4 +62,4 @@ def train(
             part -= rate * mean / (np.sqrt(square) + 1e-8)
         inner *= 1 - rate * _DECAY
         outer *= 1 - rate * _DECAY
-    return Network(*weights)
+    return SurrogateNetwork(*weights)

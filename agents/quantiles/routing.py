@@ -35,14 +35,14 @@ class ByLead:
 @stored("quantiles_with_fallback")
 @dataclass(frozen=True)
 class WithFallback:
-    """`covered[s]` says whether the model serves situation s, as numbered by `Context.situation`."""
+    """`covered[s]` says whether the model serves case s, as numbered by `Context.missing`."""
 
     covered: tuple[bool, ...]
     model: QuantileModel
     fallback: QuantileModel
 
     def quantiles(self, context: Context) -> Floats:
-        return _dispatch((self.fallback, self.model), np.take(self.covered, context.situation), context)
+        return _dispatch((self.fallback, self.model), np.take(self.covered, context.missing), context)
 
 
 def issue_count(context: Context) -> int:

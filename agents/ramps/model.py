@@ -8,9 +8,9 @@ from agents.arrays import Floats
 from agents.hindcast import Hindcast
 from agents.intake.history import RECENT, History
 from agents.ramps import copula
+from agents.ramps.calibration_cases import CalibrationCases
 from agents.ramps.error_model import ErrorModel, fit_error_model
 from agents.ramps.events import EventCalibration
-from agents.ramps.lessons import Lessons
 from agents.ramps.risk import RISK_INPUTS, risk_grid
 from agents.ramps.scenarios import draw_scenarios, normal_scores, seeded
 from agents.ramps.situation import Situation, from_now, reach, tolerance
@@ -83,11 +83,11 @@ def fit_ramp_model(settings: SiteSettings, history: History, hindcast: Hindcast)
     if settings.weather_only:
         recent[:] = np.nan
     random = seeded(settings.name, history.end)
-    lessons = Lessons(settings, history)
+    cases = CalibrationCases(settings, history)
     for k, time in enumerate(times.tolist()):
         scores = normal_scores(factor, TRAINING_SCENARIOS, random)
         paths = draw_scenarios(recent[k, -1], quantiles[k], scores)
-        lessons.add(Situation(time, paths, from_now(recent[k, -1], point[k]), recent[k]))
+        cases.add(Situation(time, paths, from_now(recent[k, -1], point[k]), recent[k]))
     return RampModel(
-        generic.made_for, factor, errors, lessons.risk_weights(measured), lessons.event_calibration(measured)
+        generic.made_for, factor, errors, cases.risk_weights(measured), cases.event_calibration(measured)
     )

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from agents.alerts.life import AlertBook, advance
 from agents.arrays import Floats, Ints
 from agents.clock import HOUR, to_seconds
 from agents.intake.history import RECENT, History
 from agents.messages.ramps import Alert
-from agents.ramps.alerts import AlertBook, advance
 from agents.ramps.events import find_events
 from agents.ramps.measured import Measured, teaching_ramps
 from agents.ramps.situation import reach, tolerance

@@ -1,4 +1,4 @@
-"""Verification of ramp forecasts against measured power. docs/ramps.md explains each score."""
+"""Verification of ramp forecasts against measured power. docs/methods/ramps.md explains each score."""
 
 from collections.abc import Sequence
 from typing import Any

@@ -1,4 +1,4 @@
-# docs/runbook.md has an entry for each alert. Ages suit a step of an hour and the default deadline.
+# docs/guides/runbook.md has an entry for each alert. Ages suit a step of an hour and the default deadline.
 
 groups:
   - name: gustline

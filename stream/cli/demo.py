@@ -17,11 +17,11 @@ def demo(
     ] = None,
 ) -> None:
     """Stream simulated wind farms, and show their forecasts and ramp alerts."""
-    from stream.servers.embedded import programs
+    from stream.links.embedded import programs
 
     programs()  # Says what to install before anything slow is done.
     print("Gustline demo. The wind farms and their weather forecasts are SIMULATED.", flush=True)
 
-    from stream.cli.demo_run import run_demo
+    from stream.demo.run import run_demo
 
     run_demo(hours)

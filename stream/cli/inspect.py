@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from agents.clock import format_duration
-from stream.cli import options
+from stream.cli.flags import options
 
 if TYPE_CHECKING:
     from stream.files.diagnostics import Stretch, Summary

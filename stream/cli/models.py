@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option, Typer
 
 from agents.errors import GustlineError
-from stream.cli import installation
-from stream.cli import options as flags
+from stream.cli.flags import installation
+from stream.cli.flags import options as flags
 
 if TYPE_CHECKING:
     from state.catalogue import Catalogue
@@ -22,7 +22,7 @@ def list_models(
     """Show each site's versions, oldest first."""
     from state.codec import Unreadable
     from state.models import ModelStore, read_catalogue
-    from stream.config import load_client_config
+    from stream.config.loading import load_client_config
 
     store = ModelStore(load_client_config(config, data=data).data)
     if site is not None:
@@ -51,7 +51,7 @@ def rollback(
 ) -> None:
     """Use another version from the next step on. Workers need no restart."""
     from state.models import ModelStore
-    from stream.config import load_client_config
+    from stream.config.loading import load_client_config
 
     store = ModelStore(load_client_config(config, data=data).data)
     catalogue = _catalogue(store, site)

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from agents.errors import GustlineError
-from stream.cli import installation, options
+from stream.cli.flags import installation, options
 
 if TYPE_CHECKING:
     from agents.settings import SiteSettings
-    from stream.config import Config
+    from stream.config.loading import Config
 
 
 def publish(
@@ -46,15 +46,15 @@ def publish(
 
     from agents.clock import format_time
     from agents.messages.inputs import Readings
-    from stream.cli.parsing import parse_time
-    from stream.cli.reading import read_site_power, read_site_weather
-    from stream.config import load_client_config
-    from stream.feed import events
+    from stream.cli.flags.parsing import parse_time
+    from stream.cli.flags.reading import read_site_power, read_site_weather
+    from stream.config.loading import load_client_config
     from stream.files.tables import ReadOptions
+    from stream.links.probes import check_broker
+    from stream.links.publishing import publishing
+    from stream.links.topics import ensure_topics
     from stream.logs import configure_logs
-    from stream.probes import check_broker
-    from stream.publishing import publishing
-    from stream.service.topics import ensure_topics
+    from stream.sources.feed import events
 
     if not power and not weather:
         raise GustlineError("give --power, --weather or both")
@@ -93,9 +93,9 @@ def publish(
 
 def _settings(config: "Config", name: str | None, capacity: str | None) -> "SiteSettings":
     """Those that a worker would use, if the site is in the configuration or the data folder."""
-    from stream.cli.parsing import parse_capacity, site_settings
-    from stream.cli.reading import note
-    from stream.service.sites import Sites
+    from stream.cli.flags.parsing import parse_capacity, site_settings
+    from stream.cli.flags.reading import note
+    from stream.service.plumbing.sites import Sites
 
     sites = Sites(config)
     if name is None:

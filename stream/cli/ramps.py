@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from agents.errors import GustlineError
-from stream.cli import options
+from stream.cli.flags import options
 
 
 def ramps(
@@ -32,8 +32,8 @@ def ramps(
 
     from agents.messages.base import explain
     from agents.settings import RampSettings
-    from stream.cli.parsing import parse_capacity
-    from stream.files.power import read_power
+    from stream.cli.flags.parsing import parse_capacity
+    from stream.files.series.power import read_power
     from stream.files.tables import ReadOptions
     from stream.report.measured_ramps import survey_ramps
 

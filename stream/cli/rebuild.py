@@ -1,7 +1,7 @@
 """gustline rebuild"""
 
 from agents.errors import GustlineError
-from stream.cli import installation
+from stream.cli.flags import installation
 
 
 def rebuild(
@@ -14,9 +14,9 @@ def rebuild(
     """Restore an emptied Redis from the topics and the model files. Stop the workers first."""
     import asyncio
 
-    from stream.config import load_client_config
+    from stream.config.loading import load_client_config
     from stream.logs import configure_logs
-    from stream.service.rebuilding import rebuild_state
+    from stream.service.upkeep.rebuilding import rebuild_state
 
     configuration = load_client_config(config, broker=broker, redis=redis, prefix=prefix, data=data)
     if configuration.servers is None:

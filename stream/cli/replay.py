@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Option
 
 from agents.errors import GustlineError
-from stream.cli import options as flags
+from stream.cli.flags import options as flags
 
 
 def replay(
@@ -45,12 +45,12 @@ def replay(
     ] = None,
 ) -> None:
     """Train on history, stream the rest through the agents, and score the forecasts."""
-    from stream.cli.parsing import parse_time, site_settings
-    from stream.cli.reading import read_site_power, read_site_weather
-    from stream.cli.replay_display import show_replays
+    from stream.cli.flags.parsing import parse_time, site_settings
+    from stream.cli.flags.reading import read_site_power, read_site_weather
     from stream.files.tables import ReadOptions
     from stream.replay.plan import plan_replay
     from stream.replay.run import driver_for
+    from stream.terminal.replay import show_replays
 
     start = parse_time("--train-until", train_until)
     end = None if until is None else parse_time("--until", until)

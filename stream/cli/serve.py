@@ -4,7 +4,7 @@ from typing import Annotated
 
 from typer import Option
 
-from stream.cli import installation
+from stream.cli.flags import installation
 
 
 def serve(
@@ -19,12 +19,12 @@ def serve(
     port: Annotated[int | None, Option(metavar="NUMBER", help="For HTTP. Default: 8750.")] = None,
 ) -> None:
     """Run a worker. Without --broker and --redis, it starts a broker and Valkey of its own."""
-    from stream.service.process import Process
+    from stream.service.upkeep.process import Process
 
     # Importing the rest takes seconds, and a stop may come during them.
     process = Process()
 
-    from stream.config import load_config
+    from stream.config.loading import load_config
     from stream.logs import configure_logs
     from stream.service.serving import serve_until_stopped
 

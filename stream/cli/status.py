@@ -7,11 +7,11 @@ from typer import Option
 
 from agents.clock import DAY, HOUR, MINUTE
 from agents.errors import GustlineError
-from stream.cli import installation
+from stream.cli.flags import installation
 
 if TYPE_CHECKING:
-    from stream.config import Config
-    from stream.connections import Servers
+    from stream.config.loading import Config
+    from stream.links.connections import Servers
     from stream.web.sites import Site
 
 _ROUTINE = ("readings", "runs", "steps")
@@ -34,7 +34,7 @@ def status(
     """Show each site's health, feeds and model."""
     import asyncio
 
-    from stream.config import load_client_config
+    from stream.config.loading import load_client_config
 
     configuration = load_client_config(config, redis=redis, prefix=prefix, data=data)
     servers = installation.find_servers(configuration, "redis")
@@ -54,8 +54,8 @@ async def _sites(config: "Config", servers: "Servers") -> "list[Site]":
 
     from state.archive import Archive
     from state.status import read_statuses
-    from stream.connections import PATIENCE_S, redis_address, redis_client
-    from stream.probes import check_redis
+    from stream.links.connections import PATIENCE_S, redis_address, redis_client
+    from stream.links.probes import check_redis
     from stream.web.sites import describe_site
 
     await check_redis(servers.redis)

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Context, Option
 
 from agents.errors import GustlineError
-from stream.cli import installation
-from stream.cli import options as flags
+from stream.cli.flags import installation
+from stream.cli.flags import options as flags
 
 if TYPE_CHECKING:
     from agents.settings import SiteSettings
-    from stream.config import Config
+    from stream.config.loading import Config
 
 
 def train(
@@ -42,11 +42,11 @@ def train(
     from agents import training
     from agents.clock import format_time
     from state.models import ModelStore
-    from stream import feed
-    from stream.cli.parsing import parse_time, site_settings
-    from stream.cli.reading import note, read_site_power, read_site_weather
-    from stream.config import load_client_config
+    from stream.cli.flags.parsing import parse_time, site_settings
+    from stream.cli.flags.reading import note, read_site_power, read_site_weather
+    from stream.config.loading import load_client_config
     from stream.files.tables import ReadOptions
+    from stream.sources import feed
 
     end = None if until is None else parse_time("--until", until)
     configuration = load_client_config(config, data=data)

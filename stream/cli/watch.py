@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from stream.cli import installation
+from stream.cli.flags import installation
 
 if TYPE_CHECKING:
     from collections.abc import AsyncIterator
 
-    from stream.cli.display import Shown
+    from stream.terminal.messages import Shown
 
 _IDS_REMEMBERED = 50_000
 
@@ -41,10 +41,10 @@ def watch(
 
     from rich.console import Console
 
-    from stream.cli.display import line
-    from stream.config import load_client_config
+    from stream.config.loading import load_client_config
+    from stream.links.watching import watching
     from stream.logs import configure_logs
-    from stream.watching import watching
+    from stream.terminal.messages import line
 
     servers = installation.find_servers(
         load_client_config(config, broker=broker, prefix=prefix, data=data), "broker"
@@ -75,7 +75,7 @@ async def _once_each(
     from pydantic import ValidationError
 
     from agents.messages.base import explain
-    from stream.cli.display import SHOWN
+    from stream.terminal.messages import SHOWN
 
     seen: dict[str, None] = {}
     async for payload in payloads:

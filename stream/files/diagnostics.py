@@ -10,14 +10,14 @@ import pandas as pd
 
 from agents.clock import to_datetime
 from agents.intake.frozen import is_frozen
-from stream.files.layout import NothingToRead
-from stream.files.power import read_power
-from stream.files.repeats import REPEATED, REPLACED
-from stream.files.spacing import usual_step
+from stream.files.cells.layout import NothingToRead
+from stream.files.series.power import read_power
+from stream.files.series.repeats import REPEATED, REPLACED
+from stream.files.series.spacing import usual_step
+from stream.files.series.weather import NoWind, read_weather, weather_beside_power
+from stream.files.series.wind_columns import wind_variable
 from stream.files.tables import PowerTable, ReadOptions, WeatherTable
-from stream.files.units import unit_named
-from stream.files.weather import NoWind, read_weather, weather_beside_power
-from stream.files.wind_columns import wind_variable
+from stream.files.text.units import unit_named
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from agents.settings import SiteSettings
-from stream.replay.batch import Batch
+from stream.report.batch import Batch
 
 _TIME = pa.timestamp("us", tz="UTC")
 _SCHEMA = pa.schema(

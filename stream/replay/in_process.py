@@ -8,10 +8,10 @@ from agents.messages.forecast import Forecast
 from agents.messages.inputs import WeatherRun
 from agents.messages.ramps import Alert, RampOutlook
 from agents.messages.rejection import Rejection
-from agents.ramps.agent import RampState, ramp_agent
+from agents.ramp_agent import RampState, ramp_agent
 from agents.settings import SiteSettings
 from agents.training import SiteModel
-from stream.feed import Timed
+from stream.sources.feed import Timed
 
 Output = Forecast | RampOutlook | Alert | Rejection
 

@@ -12,8 +12,8 @@ from agents.intake.history import History
 from agents.pandas_times import seconds
 from agents.settings import SiteSettings
 from agents.training import next_retraining
-from stream import feed
 from stream.files.tables import PowerTable, WeatherTable
+from stream.sources import feed
 
 _SUSPECT_GAP = 90 * DAY
 

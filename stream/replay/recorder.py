@@ -16,13 +16,14 @@ from agents.messages.ramps import Alert, RampOutlook
 from agents.ramps.rows import EVENT_COLUMNS, RISK_COLUMNS, event_rows, risk_rows
 from agents.scoring.ramps import verify_ramps
 from agents.training import SiteModel
-from stream.replay.batch import Batch
 from stream.replay.forecast_file import forecast_rows, open_forecast_file
 from stream.replay.in_process import Output
 from stream.replay.plan import Plan
-from stream.replay.scorecard import Json, Scorecard
+from stream.replay.scorecard import Scorecard
+from stream.report.batch import Batch
 from stream.report.report import report
 from stream.report.timeline import Timeline
+from stream.report.wording import Json
 
 _ROWS_PER_BATCH = 12_000
 _RAMP_TYPES = {

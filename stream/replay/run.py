@@ -11,12 +11,12 @@ from agents.intake.history import RECENT
 from agents.messages.forecast import Forecast
 from agents.settings import SiteSettings
 from agents.training import SiteModel, train
-from stream import feed
 from stream.replay import in_process
 from stream.replay.in_process import Output
 from stream.replay.plan import Plan
 from stream.replay.recorder import Recorder
-from stream.replay.scorecard import Json
+from stream.report.wording import Json
+from stream.sources import feed
 
 Driver = Callable[[SiteSettings, Sequence[SiteModel], Iterable[feed.Timed]], Iterator[Output]]
 

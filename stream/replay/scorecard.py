@@ -15,8 +15,9 @@ from agents.scoring.baselines import Baselines
 from agents.scoring.quantiles import COVERAGES, Tally, tally
 from agents.training import WEATHER_UNUSED, SiteModel
 from stream.files.tables import PowerTable, WeatherTable
-from stream.replay.batch import Batch
 from stream.replay.plan import Plan
+from stream.report.batch import Batch
+from stream.report.wording import Json
 
 KNOWN_IN_ADVANCE = (
     "The weather has no issue times, so it counts as known in advance. If it is reanalysis or "
@@ -26,8 +27,6 @@ KNOWN_IN_ADVANCE = (
 _SHORT_TEST = 7 * DAY
 _BANDS_H = ((0, 6), (6, 24), (24, 48), (48, 72))
 _FORECASTERS = ("gustline", "persistence", "climatology")
-
-Json = dict[str, Any]
 
 
 class Scorecard:

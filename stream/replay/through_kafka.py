@@ -20,19 +20,19 @@ from agents.messages.inputs import Event, WeatherRun
 from agents.messages.rejection import Rejection
 from agents.settings import SiteSettings
 from agents.training import SiteModel
-from state.store import Letter
-from stream.config import Config
-from stream.connections import Servers, redis_client
-from stream.feed import Timed
-from stream.probes import check_broker, check_redis
+from state.store import Envelope
+from stream.config.loading import Config
+from stream.links.connections import Servers, redis_client
+from stream.links.probes import check_broker, check_redis
+from stream.links.topics import TOPICS, admin_client, ensure_topics
 from stream.replay.in_process import Output
-from stream.service.forecasts import ForecastDriver
-from stream.service.log import read_log
-from stream.service.outputs import OUTPUT_TYPES, output_in
-from stream.service.ramps import RampDriver
-from stream.service.runtime import connected
-from stream.service.topics import TOPICS, admin_client, ensure_topics
+from stream.service.drivers.forecasts import ForecastDriver
+from stream.service.drivers.ramps import RampDriver
+from stream.service.plumbing.log import read_log
+from stream.service.plumbing.outputs import OUTPUT_TYPES, output_in
+from stream.service.plumbing.runtime import connected
 from stream.service.worker import Worker, running_agents
+from stream.sources.feed import Timed
 
 _EVENTS_AT_ONCE = 400
 _SESSION_TIMEOUT_S = 6
@@ -93,7 +93,7 @@ async def _stream(worker: Worker, events: list[Timed]) -> list[Output]:
     before = dict(sender.ends)
     try:
         await asyncio.wait_for(
-            sender.send([(timed[1].site, _letter(*timed)) for timed in events]), _PATIENCE_S
+            sender.send([(timed[1].site, _envelope(*timed)) for timed in events]), _PATIENCE_S
         )
     except TimeoutError:
         raise GustlineError(f"the broker has not taken the events in {_PATIENCE_S} s") from None
@@ -107,17 +107,17 @@ async def _stream(worker: Worker, events: list[Timed]) -> list[Output]:
     for topic in OUTPUT_TYPES:
         tp = TP(servers.topic(topic), 0)
         async for records in read_log(servers, topic, 0, before.get(tp, 0), sender.ends.get(tp, 0)):
-            outputs.update({one.id: one for one in (output_in(record.letter) for record in records)})
+            outputs.update({one.id: one for one in (output_in(record.envelope) for record in records)})
     return sorted(
         outputs.values(), key=lambda one: 0 if isinstance(one, Rejection) else one.issue_time.timestamp()
     )
 
 
-def _letter(sent_at: int, event: Event) -> Letter:
+def _envelope(sent_at: int, event: Event) -> Envelope:
     payload = event.model_dump_json().encode()
     if len(payload) > MAX_MESSAGE_BYTES:
         raise GustlineError(f"a message of {len(payload):,} bytes is too long for Kafka: replay in process")
-    return Letter("weather" if isinstance(event, WeatherRun) else "scada", payload, sent_at)
+    return Envelope("weather" if isinstance(event, WeatherRun) else "scada", payload, sent_at)
 
 
 @asynccontextmanager

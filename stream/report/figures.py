@@ -10,10 +10,9 @@ from agents.arrays import Floats, Ints
 from agents.clock import DAY, HOUR, format_duration, to_datetime, to_seconds
 from agents.intake.history import History
 from agents.messages.ramps import Alert
-from stream.replay.scorecard import Json
 from stream.report.page import BLUE, DIRECTION_COLOURS, GREY, INK, ORANGE
 from stream.report.timeline import Timeline
-from stream.report.wording import error_unit, in_error_unit
+from stream.report.wording import Json, error_unit, in_error_unit
 
 _FORECASTERS = {"gustline": BLUE, "persistence": ORANGE, "climatology": GREY}
 _FIRST_VIEW = 10 * DAY

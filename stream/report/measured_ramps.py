@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
+from agents.alerts.wording import direction, span
 from agents.arrays import Floats, Ints
 from agents.clock import DAY, HOUR, format_duration, to_datetime
 from agents.errors import GustlineError
@@ -13,7 +14,6 @@ from agents.intake.ceilings import Ceiling
 from agents.intake.steps import Step, fault_of, step_end
 from agents.pandas_times import seconds
 from agents.ramps.measured import Measured, measured_ramps
-from agents.ramps.wording import direction, span
 from agents.settings import RampSettings
 from stream.files.tables import PowerTable
 from stream.report.page import DIRECTION_COLOURS, GREY, chart, heading, page, paragraph, table

@@ -4,11 +4,10 @@ from collections.abc import Iterator, Sequence
 
 from agents.intake.history import History
 from agents.messages.ramps import Alert
-from stream.replay.scorecard import Json
 from stream.report import figures
 from stream.report.page import chart, heading, page, paragraph, side_by_side, table
 from stream.report.timeline import Timeline
-from stream.report.wording import alert_summary, error_unit, number, score_rows, verdict
+from stream.report.wording import Json, alert_summary, error_unit, number, score_rows, verdict
 
 _INTAKE_PROBLEMS = {
     "missing_steps": "Steps with no usable reading",

@@ -7,7 +7,7 @@ import numpy as np
 from agents.arrays import Floats, Ints
 from agents.clock import DAY, HOUR
 from agents.settings import SiteSettings
-from stream.replay.batch import Batch
+from stream.report.batch import Batch
 
 FAN_LEVELS = (5, 25, 50, 75, 95)
 

@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from stream.replay.scorecard import Json
+Json = dict[str, Any]
+"""scores.json, or a part of it."""
 
 _LEADS_SHOWN_H = (1, 2, 3, 6, 12, 24, 48, 72)
 _INTERVAL = 80

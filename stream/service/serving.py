@@ -5,10 +5,10 @@ import gc
 import logging
 from contextlib import ExitStack
 
-from stream.config import Config
-from stream.connections import Servers
-from stream.servers.embedded import embedded_servers
-from stream.service.process import Process
+from stream.config.loading import Config
+from stream.links.connections import Servers
+from stream.links.embedded import embedded_servers
+from stream.service.upkeep.process import Process
 from stream.service.worker import running
 
 _log = logging.getLogger(__name__)

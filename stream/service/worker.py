@@ -13,17 +13,17 @@ from agents.errors import GustlineError
 from state.status import read_statuses
 from state.store import Emptied, initialise, is_initialised, rebuilding_key
 from state.webhook_queue import WebhookQueue
-from stream.config import Config
-from stream.connections import Servers
-from stream.publishing import publishing
-from stream.service.app import Agent, App, Chore, faust_app
-from stream.service.forecasts import status_of
-from stream.service.live import LiveForecastDriver, WebhookAgent
-from stream.service.monitor import Monitor
-from stream.service.ramps import RampDriver
-from stream.service.retraining import retrain_when_due
-from stream.service.runtime import Runtime, connected
-from stream.service.topics import committed_offsets, group_name
+from stream.config.loading import Config
+from stream.links.connections import Servers
+from stream.links.publishing import publishing
+from stream.links.topics import committed_offsets, group_name
+from stream.service.drivers.forecasts import status_of
+from stream.service.drivers.live import LiveForecastDriver, WebhookAgent
+from stream.service.drivers.ramps import RampDriver
+from stream.service.plumbing.app import Agent, App, Chore, faust_app
+from stream.service.plumbing.runtime import Runtime, connected
+from stream.service.upkeep.monitor import Monitor
+from stream.service.upkeep.retraining import retrain_when_due
 from stream.web.app import create_app
 from stream.web.backend import Backend
 from stream.web.server import serving

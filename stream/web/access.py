@@ -10,7 +10,7 @@ from pydantic import SecretStr
 from starlette.datastructures import MutableHeaders
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from stream.web.settings import is_loopback
+from stream.config.http import is_loopback
 
 _BEARER = HTTPBearer(auto_error=False, scheme_name="token")
 _HEADERS = {

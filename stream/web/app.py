@@ -12,11 +12,11 @@ from pydantic import BaseModel
 from redis import RedisError
 
 from agents.errors import GustlineError
+from stream.config.http import HttpSettings
 from stream.web import events, inputs, operations, outputs, sites
 from stream.web.access import refuse_other_pages, token_check, with_browser_headers
 from stream.web.backend import Backend
 from stream.web.schemas import INTERFACE_VERSION, documents
-from stream.web.settings import HttpSettings
 
 _CONSOLE = Path(__file__).parent / "console"
 

@@ -11,8 +11,8 @@ from fastapi.responses import StreamingResponse
 from redis import RedisError
 
 from state.archive import Archive, Position
+from stream.config.subscriptions import AlertFilter
 from stream.web.backend import BackendOf
-from stream.webhooks.subscriptions import AlertFilter
 
 router = APIRouter(tags=["alerts"])
 

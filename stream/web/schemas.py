@@ -15,7 +15,7 @@ from agents.messages.forecast import Forecast
 from agents.messages.inputs import Deadline, Readings, Schedule, WeatherRun
 from agents.messages.ramps import Alert, RampOutlook
 from agents.messages.rejection import Rejection
-from stream.connections import DEFAULT_PREFIX
+from stream.links.connections import DEFAULT_PREFIX
 
 Document = dict[str, Any]
 

@@ -10,7 +10,7 @@ import uvicorn
 from fastapi import FastAPI
 
 from agents.errors import GustlineError
-from stream.web.settings import HttpSettings
+from stream.config.http import HttpSettings
 
 
 class _Server(uvicorn.Server):

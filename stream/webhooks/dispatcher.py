@@ -16,8 +16,8 @@ from agents.errors import GustlineError
 from agents.messages.ramps import Alert
 from state.archive import Strength, is_end
 from state.webhook_queue import Backlog, Delivery, GivenUp, WebhookQueue
+from stream.config.subscriptions import Subscription
 from stream.webhooks.signing import signed_headers
-from stream.webhooks.subscriptions import Subscription
 
 log = logging.getLogger(__name__)
 

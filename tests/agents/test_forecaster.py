@@ -13,7 +13,7 @@ from agents.point.features import rows_of
 from agents.point.pool import POOLS
 from agents.quantiles.methods import BY_LEAD
 from agents.scoring.quantiles import pinball
-from stream.simulation import START
+from stream.demo.simulation import START
 from tests.agents.point import farms
 from tests.agents.point.farms import SITE, SPLIT, as_live, fitted, predict, site, whole_history, width
 
@@ -128,9 +128,9 @@ def test_ten_minute_steps_give_the_same_inputs_in_training_and_live():
     settings, history = site(step=step), whole_history(step, days=12)
     forecaster, _ = fit_forecaster(settings, history.until(EARLY))
     times, leads = EARLY + step * np.arange(0, 90, 7), np.arange(1, 145)
-    together = forecaster.point.situation(settings, history, times)
+    together = forecaster.point.known(settings, history, times)
     for index, time in enumerate(times.tolist()):
-        alone = forecaster.point.situation(settings, as_live(history, time), np.array([time]))
+        alone = forecaster.point.known(settings, as_live(history, time), np.array([time]))
         expected = rows_of(together, np.full(144, index), leads).features
         np.testing.assert_allclose(rows_of(alone, np.full(144, 0), leads).features, expected, atol=1e-5)
     _, prediction = stream(settings, forecaster, history, EARLY, 2)

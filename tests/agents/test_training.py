@@ -6,8 +6,8 @@ import pytest
 from agents.clock import DAY, to_seconds
 from agents.settings import SiteSettings
 from agents.training import challenge, generic_model, next_retraining, train
-from stream.feed import history
-from stream.simulation import simulate_farm
+from stream.demo.simulation import simulate_farm
+from stream.sources.feed import history
 
 
 def seconds(text):

@@ -7,14 +7,14 @@ from prometheus_client.parser import text_string_to_metric_families
 from agents.scoring.live import RollingScore
 from state.status import SiteStatus
 from state.webhook_queue import Backlog
-from stream.service.metrics import Metrics
+from stream.service.plumbing.metrics import Metrics
 
 ROOT = Path(__file__).parents[2]
 RULES = (ROOT / "deploy/prometheus/rules.yaml").read_text()
 
 
 def test_the_runbook_has_an_entry_for_each_rule():
-    runbook = (ROOT / "docs/runbook.md").read_text()
+    runbook = (ROOT / "docs/guides/runbook.md").read_text()
     assert re.findall(r"^## (Gustline\w+)", runbook, re.MULTILINE) == re.findall(r"alert: (\w+)", RULES)
 
 

@@ -7,8 +7,8 @@ import time
 import httpx
 
 from agents.clock import HOUR, to_datetime
-from stream.servers.process import LOOPBACK, ServerProcess, free_port
-from stream.watching import watching
+from stream.links.child_process import LOOPBACK, ServerProcess, free_port
+from stream.links.watching import watching
 from tests.commands import GUSTLINE
 from tests.receiver import SECRET, Receiver
 

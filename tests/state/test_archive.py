@@ -4,7 +4,7 @@ from agents.clock import HOUR
 from agents.messages.forecast import Forecast
 from agents.messages.ramps import Alert
 from state.archive import LOG_START, SHORTEST_LOG, Archive
-from stream.connections import redis_client
+from stream.links.connections import redis_client
 from tests.made_up_outputs import NOW, ODD_NAMES, alert, forecast, life, outlook
 
 pytestmark = pytest.mark.anyio

@@ -12,8 +12,8 @@ from agents.messages.forecast import Forecast
 from state.codec import FORMAT_VERSION, decode
 from state.journal import Entry, extended
 from state.models import ModelStore
-from stream.config import Config
-from stream.connections import redis_client
+from stream.config.loading import Config
+from stream.links.connections import redis_client
 from stream.service.worker import running
 from tests.workers import eventually, published, statuses
 

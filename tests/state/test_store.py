@@ -9,15 +9,24 @@ from state.codec import Unreadable, encode
 from state.difference import difference
 from state.journal import Entry, forget_entries, read_journal
 from state.status import SiteStatus, read_statuses
-from state.store import Change, Emptied, Letter, Snapshot, StateStore, format_key, initialise, is_initialised
-from stream.connections import redis_client
+from state.store import (
+    Change,
+    Emptied,
+    Envelope,
+    Snapshot,
+    StateStore,
+    format_key,
+    initialise,
+    is_initialised,
+)
+from stream.links.connections import redis_client
 
 pytestmark = pytest.mark.anyio
 
 SITE = "a:b/{c} Ö"
 NOTHING = Snapshot(0, None)
 FIRST = Ledger(clock=1, steps={end: Step(end / 100) for end in range(50)})
-OUTBOX = (Letter("forecasts", b"one"), Letter("rejected", b"\xff"))
+OUTBOX = (Envelope("forecasts", b"one"), Envelope("rejected", b"\xff"))
 
 
 @pytest.fixture
@@ -61,7 +70,7 @@ async def test_a_stale_worker_can_neither_write_nor_clear_the_outbox(store, redi
     await store.commit([Change(SITE, stale, Ledger(clock=2), OUTBOX)])
 
     late = Change(
-        SITE, stale, Ledger(clock=3), (Letter("alerts", b"other"),), journal=encode(Entry(1, {}, ()))
+        SITE, stale, Ledger(clock=3), (Envelope("alerts", b"other"),), journal=encode(Entry(1, {}, ()))
     )
     assert list(await store.commit([late, Change("neighbour", NOTHING, FIRST)])) == ["neighbour"]
     await store.clear_outboxes({SITE: stale.version})
@@ -80,13 +89,13 @@ async def test_a_change_may_have_more_parts_than_lua_can_unpack(store):
 
 
 async def test_held_input_stays_until_a_commit_takes_it(store, redis, servers):
-    letters = tuple(Letter("scada", bytes([number]), number) for number in range(3))
-    await store.hold({SITE: letters}, {SITE: "broken"})
+    envelopes = tuple(Envelope("scada", bytes([number]), number) for number in range(3))
+    await store.hold({SITE: envelopes}, {SITE: "broken"})
     assert await read_statuses(redis, servers.key_prefix) == [SiteStatus(SITE, problem="broken")]
-    assert (await loaded(store)).held == letters
+    assert (await loaded(store)).held == envelopes
 
     await store.commit([Change(SITE, NOTHING, FIRST, held_taken=2)])
-    assert (await loaded(store)).held == letters[2:]
+    assert (await loaded(store)).held == envelopes[2:]
     assert await read_statuses(redis, servers.key_prefix) == []
 
 

@@ -10,8 +10,8 @@ from agents.forecaster import Learning, fit_forecaster, forecast
 from agents.intake.history import RECENT
 from agents.intake.weather_book import MAX_REACH, U
 from agents.settings import SiteSettings
-from stream import feed
-from stream.simulation import START, simulate_farm
+from stream.demo.simulation import START, simulate_farm
+from stream.sources import feed
 
 SITE = SiteSettings(name="simulated", capacity_mw=50)
 SPLIT = START + 45 * DAY

@@ -7,7 +7,8 @@ from sklearn.kernel_approximation import Nystroem
 from sklearn.neural_network import MLPRegressor
 from sklearn.svm import LinearSVR
 
-from agents.point import network, svr, trees
+from agents.point import perceptron as network
+from agents.point import svr, trees
 
 RANDOM = np.random.default_rng(0)
 INPUTS, UNSEEN = RANDOM.normal(size=(2, 500, 6)).astype(np.float32)

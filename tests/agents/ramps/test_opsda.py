@@ -39,7 +39,7 @@ def door(power, rule):
 
 
 def is_ramp(power, cuts, slopes, rule):
-    """The rule as docs/ramps.md states it, for a stretch of cuts and the slopes between them."""
+    """The rule as docs/methods/ramps.md states it, for a stretch of cuts and the slopes between them."""
     gains = (power[cuts] - power[cuts[0]]) * np.sign(slopes[0])
     steep = slopes * np.sign(slopes[0]) >= rule.flat_slope
     advances = [0] + [k for k in range(1, len(cuts)) if steep[k - 1]]

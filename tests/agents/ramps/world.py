@@ -8,7 +8,7 @@ from agents.clock import HOUR, to_datetime
 from agents.hindcast import Hindcast
 from agents.intake.history import History
 from agents.messages.forecast import Forecast
-from agents.ramps.agent import RampState, ramp_agent
+from agents.ramp_agent import RampState, ramp_agent
 from agents.ramps.model import generic_ramp_model
 from agents.settings import SiteSettings
 

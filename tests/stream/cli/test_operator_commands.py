@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from stream.servers.process import free_port
+from stream.links.child_process import free_port
 from tests.commands import gustline, serving, write_farm
 
 SITE = "[bold]Nørre/Å"

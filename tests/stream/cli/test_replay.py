@@ -11,7 +11,7 @@ import pytest
 import scoringrules
 
 from stream.cli.main import run
-from stream.simulation import simulate_farm
+from stream.demo.simulation import simulate_farm
 
 FARM = simulate_farm(days=27, seed=1)
 SITE = "<img src=x onerror=alert(1)> [red]&"

@@ -7,10 +7,10 @@ import httpx
 import pytest
 
 from agents.clock import HOUR, to_datetime
-from stream.connections import Servers, broker_address, redis_address
-from stream.publishing import publishing
-from stream.servers.embedded import running_servers
-from stream.simulation import simulate_farm
+from stream.demo.simulation import simulate_farm
+from stream.links.connections import Servers, broker_address, redis_address
+from stream.links.embedded import running_servers
+from stream.links.publishing import publishing
 from tests.commands import gustline
 from tests.workers import (
     FIRST_ISSUE,

@@ -1,8 +1,8 @@
 import pytest
 
-from stream.files.power import read_power
+from stream.files.series.power import read_power
+from stream.files.series.weather import read_weather
 from stream.files.tables import ReadOptions
-from stream.files.weather import read_weather
 
 
 @pytest.fixture

@@ -14,9 +14,9 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from stream.files.power import read_power
+from stream.files.series.power import read_power
+from stream.files.series.weather import read_weather
 from stream.files.tables import ReadOptions
-from stream.files.weather import read_weather
 
 ZONES = ["Europe/Berlin", "America/Chicago", "Europe/London", "Australia/Sydney"]
 BEFORE_CHANGES = {

@@ -7,9 +7,9 @@ import pytest
 
 from agents.clock import DAY, HOUR, to_datetime
 from agents.settings import SiteSettings
+from stream.demo.simulation import simulate_farm
 from stream.replay.plan import plan_replay
 from stream.replay.run import stream_history, train_models
-from stream.simulation import simulate_farm
 
 FARM = simulate_farm(days=25, seed=3, step_s=600)
 SETTINGS = SiteSettings(name="farm", capacity_mw=FARM.capacity_mw, retrain="weekly")

@@ -5,9 +5,9 @@ from redis import Redis
 
 from agents.clock import DAY, to_datetime
 from agents.messages.inputs import Deadline
-from stream.connections import redis_options
+from stream.links.connections import redis_options
+from stream.links.topics import admin_client
 from stream.replay import in_process, through_kafka
-from stream.service.topics import admin_client
 from tests.workers import FIRST_ISSUE, site_events, site_named, trained_model
 
 

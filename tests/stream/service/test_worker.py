@@ -18,18 +18,18 @@ from agents.messages.inputs import Deadline, Reading, Readings
 from state.journal import journal_key
 from state.models import ModelStore
 from state.store import Emptied
-from stream import feed
-from stream.config import load_config
-from stream.connections import kafka_options, redis_client
-from stream.publishing import publishing
+from stream.config.loading import load_config
+from stream.config.subscriptions import Subscription
+from stream.demo.simulation import simulate_farm
+from stream.links.connections import kafka_options, redis_client
+from stream.links.publishing import publishing
+from stream.links.topics import admin_client, ensure_topics, home_partition
 from stream.replay import in_process
-from stream.service import driver
-from stream.service.outputs import letter_of
-from stream.service.rebuilding import rebuild_state
-from stream.service.topics import admin_client, ensure_topics, home_partition
+from stream.service.drivers import driver
+from stream.service.plumbing.outputs import envelope_of
+from stream.service.upkeep.rebuilding import rebuild_state
 from stream.service.worker import running
-from stream.simulation import simulate_farm
-from stream.webhooks.subscriptions import Subscription
+from stream.sources import feed
 from tests.receiver import SECRET, Receiver
 from tests.workers import (
     FIRST_ISSUE,
@@ -89,9 +89,9 @@ async def messages(servers, topic, site, count):
 
 
 async def assert_as_unbroken(servers, site, events):
-    letters = [letter_of(output) for output in in_process.run(site, [trained_model()], events)]
+    envelopes = [envelope_of(output) for output in in_process.run(site, [trained_model()], events)]
     for topic in ("forecasts", "ramps", "alerts"):
-        if expected := [letter.payload for letter in letters if letter.topic == topic]:
+        if expected := [envelope.payload for envelope in envelopes if envelope.topic == topic]:
             assert await messages(servers, topic, site.name, len(expected)) == expected
 
 
@@ -253,7 +253,7 @@ async def test_deadlines_close_the_steps_of_a_silent_site_but_never_those_of_his
 
 
 async def test_a_site_is_added_trained_rolled_back_and_removed_without_a_restart(servers, config, caplog):
-    caplog.set_level("INFO", "stream.service.retraining")
+    caplog.set_level("INFO", "stream.service.upkeep.retraining")
     site, store, trained = site_named("new", retrain="monthly"), ModelStore(config.data), 16 * 24
     events = site_events(site, trained + 4)
     async with running(config, servers), redis_client(servers.redis) as redis:

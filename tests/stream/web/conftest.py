@@ -10,13 +10,13 @@ from agents.clock import HOUR
 from state.archive import Archive
 from state.status import SiteStatus, read_statuses, status_key
 from state.webhook_queue import WebhookQueue
-from stream.connections import redis_client
-from stream.publishing import publishing
-from stream.service.health import Health
+from stream.config.http import HttpSettings
+from stream.links.connections import redis_client
+from stream.links.publishing import publishing
+from stream.service.plumbing.health import Health
 from stream.web.app import create_app
 from stream.web.backend import Backend
 from stream.web.server import serving
-from stream.web.settings import HttpSettings
 from stream.webhooks.dispatcher import Dispatcher
 from tests.made_up_outputs import NOW
 

@@ -4,9 +4,9 @@ import pytest
 from pydantic import ValidationError
 
 from agents.errors import GustlineError
+from stream.config.http import HttpSettings
 from stream.web.app import create_app
 from stream.web.server import serving
-from stream.web.settings import HttpSettings
 
 TOKEN = "a-token-for-these-tests"
 

@@ -9,9 +9,9 @@ from aiokafka import AIOKafkaConsumer, TopicPartition
 
 from agents.messages.base import MAX_MESSAGE_BYTES
 from agents.messages.inputs import MAX_BATCH_LENGTH
-from stream.connections import kafka_options
-from stream.servers.embedded import embedded_servers
-from stream.service.topics import ensure_topics
+from stream.links.connections import kafka_options
+from stream.links.embedded import embedded_servers
+from stream.links.topics import ensure_topics
 
 TIME = "2026-03-01T12:00:00Z"
 READING = {"time": TIME, "power": 4.2}
@@ -81,7 +81,7 @@ def test_a_body_that_is_too_long_is_refused_before_it_ends(web, client, start_of
 
 
 def test_nothing_is_accepted_while_the_broker_is_away(web, tmp_path, monkeypatch):
-    monkeypatch.setattr("stream.publishing._TIMEOUT_MS", 1500)
+    monkeypatch.setattr("stream.links.publishing._TIMEOUT_MS", 1500)
     with embedded_servers(tmp_path) as own:
         web.servers = replace(web.servers, broker=own.broker)
         web.run(ensure_topics, web.servers, 1)

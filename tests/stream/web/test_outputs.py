@@ -12,9 +12,9 @@ from agents.scoring.live import RollingScore
 from state.archive import Archive, Headline
 from state.status import SiteStatus
 from state.webhook_queue import GivenUp
-from stream.servers.process import LOOPBACK, free_port
+from stream.config.subscriptions import Subscription
+from stream.links.child_process import LOOPBACK, free_port
 from stream.web.sites import site_health
-from stream.webhooks.subscriptions import Subscription
 from tests.made_up_outputs import NOW, ODD_NAMES, alert, forecast, life, outlook
 from tests.receiver import SECRET, Receiver
 
@@ -95,7 +95,11 @@ def test_given_up_webhooks_are_listed_without_their_url(web):
     web.run(give_up_on_the_first)
     response = client.get("/api/webhooks")
     (desk,) = response.json()
-    assert (desk["waiting"], desk["given_up"], desk["latest_given_up"][0]["reason"]) == (2, 1, "HTTP 500")
+    assert (desk["waiting"], desk["given_up"], desk["latest_given_up"][0]["reason"]) == (
+        2,
+        1,
+        "HTTP 500",
+    )
     assert "part-of-the-url" not in response.text
 
 

@@ -9,9 +9,9 @@ import pytest
 from agents.clock import DAY, HOUR, to_datetime
 from agents.messages.ramps import MeasuredRamp
 from state.webhook_queue import WebhookQueue
-from stream.connections import redis_client
+from stream.config.subscriptions import Subscription
+from stream.links.connections import redis_client
 from stream.webhooks.dispatcher import Dispatcher, Timing, is_past
-from stream.webhooks.subscriptions import Subscription
 from tests.made_up_outputs import NOW, ODD_NAMES, alert, life
 from tests.receiver import SECRET, Receiver
 

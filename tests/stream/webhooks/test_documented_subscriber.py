@@ -1,4 +1,4 @@
-"""Runs the subscription and the subscriber in docs/alerts.md."""
+"""Runs the subscription and the subscriber in docs/guides/alerts.md."""
 
 import asyncio
 import os
@@ -10,14 +10,14 @@ import httpx
 import pytest
 
 from state.webhook_queue import WebhookQueue
-from stream.config import load_config
-from stream.connections import redis_client
-from stream.servers.process import ServerProcess, free_port
+from stream.config.loading import load_config
+from stream.links.child_process import ServerProcess, free_port
+from stream.links.connections import redis_client
 from stream.webhooks.dispatcher import Dispatcher
 from tests.made_up_outputs import life
 from tests.receiver import SECRET
 
-PAGE = Path(__file__).parents[3] / "docs" / "alerts.md"
+PAGE = Path(__file__).parents[3] / "docs" / "guides" / "alerts.md"
 
 
 def example(language):

@@ -1,0 +1,1 @@
+"""From ramp events and measured ramps to the messages that subscribers get."""

@@ -1,0 +1,120 @@
+"""The ramp agent: from each forecast, a risk table, the likely ramps, and alerts."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from agents.alerts.life import AlertBook, advance
+from agents.alerts.wording import alert_message, direction, event_message
+from agents.arrays import Floats
+from agents.clock import HOUR, to_seconds
+from agents.messages.base import decimals, message_id
+from agents.messages.forecast import Forecast
+from agents.messages.ramps import Alert, RampOutlook, Risk
+from agents.ramps.curtailment import weather_alone
+from agents.ramps.events import calibrate_event, find_events
+from agents.ramps.model import RampModel, generic_ramp_model, meaning
+from agents.ramps.risk import risk_evidence, risk_grid, risk_table
+from agents.ramps.scenarios import SCENARIOS, draw_scenarios, normal_scores, seeded
+from agents.ramps.situation import Situation, from_now, reach
+from agents.settings import SiteSettings
+from agents.stored import stored
+
+SHOWN_SCENARIOS = 20
+
+
+@stored("ramp_state")
+@dataclass(frozen=True)
+class RampState:
+    """`clock` is the last issue time. `outages` has the share in service at recent steps, if below 1."""
+
+    clock: int | None = None
+    alerts: AlertBook = field(default_factory=AlertBook)
+    outages: dict[int, float] = field(default_factory=dict)
+
+
+def ramp_agent(
+    settings: SiteSettings, model: RampModel, state: RampState, forecast: Forecast
+) -> tuple[RampState, list[RampOutlook | Alert]]:
+    now = to_seconds(forecast.issue_time)
+    if settings.target == "speed" or (state.clock is not None and now <= state.clock):
+        return state, []
+    if (forecast.step_s, len(forecast.point)) != (settings.step, settings.leads):
+        # The settings have changed since this forecast was made.
+        horizon = forecast.step_s * len(forecast.point)
+        settings = settings.model_copy(update={"step": forecast.step_s, "horizon": horizon})
+    if model.made_for != meaning(settings):
+        model = generic_ramp_model(settings)
+
+    situation, scenarios = _situation(settings, model, state, forecast)
+    events = [
+        calibrate_event(model.events, event, situation, settings.step)
+        for event in find_events(settings, now, situation.paths)
+    ]
+    outlook = RampOutlook(
+        site=settings.name,
+        id=message_id(settings.name, "ramps", now),
+        issue_time=forecast.issue_time,
+        step_s=settings.step,
+        risk=_risk(settings, model, situation),
+        events=[event_message(event, forecast.capacity) for event in events],
+        scenarios=(scenarios[:, :SHOWN_SCENARIOS].T * forecast.capacity).round(decimals(forecast.capacity)),
+    )
+    book, turns = advance(settings, state.alerts, now, events, situation.recent)
+
+    oldest = now - len(situation.recent) * settings.step
+    outages = {time: share for time, share in state.outages.items() if time > oldest}
+    if forecast.available is not None and forecast.available[0] < forecast.capacity:
+        outages[now + settings.step] = float(forecast.available[0] / forecast.capacity)
+    return RampState(now, book, outages), [outlook, *(alert_message(settings, now, turn) for turn in turns)]
+
+
+def _situation(
+    settings: SiteSettings, model: RampModel, state: RampState, forecast: Forecast
+) -> tuple[Situation, Floats]:
+    """What the weather alone does to power, and the scenarios of all that power does."""
+    now, leads, capacity = to_seconds(forecast.issue_time), reach(settings), forecast.capacity
+    recent = forecast.recent / capacity if len(forecast.recent) else np.array([np.nan])
+    in_service = state.outages.get(now, 1.0)
+    start = recent[-1] * in_service
+    if state.outages:
+        past = np.array([state.outages.get(now - k * settings.step, 1.0) for k in range(len(recent))][::-1])
+        recent = weather_alone((recent * past)[:, None], past, np.ones_like(past))[:, 0]
+
+    restricted = forecast.available is not None or forecast.limit is not None
+    point, quantiles = forecast.point[:leads] / capacity, forecast.quantiles[:leads] / capacity
+    # The error model has seen neither a fallback nor a ceiling; the published quantiles know of both.
+    if model.errors and forecast.mode == "normal" and not restricted:
+        quantiles = model.errors.quantiles(point)
+    scenarios = draw_scenarios(
+        start, quantiles, normal_scores(model.factor, SCENARIOS, seeded(settings.name, now))
+    )
+    point = from_now(start, point)
+    if not restricted and in_service == 1:
+        return Situation(now, scenarios, point, recent), scenarios
+
+    available, limit = np.ones((2, leads + 1))
+    if forecast.available is not None:
+        available[1:] = forecast.available[:leads] / capacity
+    if forecast.limit is not None:
+        limit[1:] = forecast.limit[:leads] / capacity
+    available[0] = available[1] if np.isnan(start) else in_service
+    point = weather_alone(point[:, None], available, limit)[:, 0]
+    return Situation(now, weather_alone(scenarios, available, limit), point, recent), scenarios
+
+
+def _risk(settings: SiteSettings, model: RampModel, situation: Situation) -> list[Risk]:
+    grid = risk_grid(settings)
+    table = risk_table(model.risk_weights, *risk_evidence(situation, grid, settings.step))
+    return [
+        Risk(
+            direction=direction(sign),
+            threshold=threshold,
+            duration_h=duration * settings.step / HOUR,
+            window_h=grid.window * settings.step / HOUR,
+            probability=probability,
+        )
+        for sign, by_duration in zip((1, -1), table.round(3).tolist(), strict=True)
+        for duration, by_threshold in zip(grid.durations.tolist(), by_duration, strict=True)
+        for threshold, probability in zip(grid.thresholds.tolist(), by_threshold, strict=True)
+    ]

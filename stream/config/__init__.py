@@ -1,0 +1,1 @@
+"""What a user configures, and where it is read from."""

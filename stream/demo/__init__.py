@@ -1,0 +1,1 @@
+"""Simulated farms, streamed through the whole service."""

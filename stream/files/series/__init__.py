@@ -1,0 +1,1 @@
+"""The last stage: from columns to power and weather."""

@@ -1,0 +1,1 @@
+"""How names, units, numbers and times are written."""

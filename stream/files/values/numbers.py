@@ -1,0 +1,125 @@
+"""Numbers as people write them: either decimal mark, grouped digits, and codes for "no value"."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from agents.errors import GustlineError
+from stream.files.cells.layout import Table
+from stream.files.notes import Notes, quoted
+from stream.files.tables import ReadOptions
+from stream.files.text.numerals import GROUPING, MINUS, MISSING, SUFFIX
+
+_EITHER_WAY = r"[-+]?[1-9]\d{0,2}[.,]\d{3}"
+_DECIMAL_POINT = r"[-+]?(\d*\.\d*([eE].*)?|[1-9]\d{0,2}(,\d\d)*(,\d{3})+(\.\d*)?)"
+_DECIMAL_COMMA = r"[-+]?(\d*,\d*([eE].*)?|[1-9]\d{0,2}(\.\d{3})+(,\d*)?)"
+_PLAIN = r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?"
+
+_SURE_SENTINELS = (-99.99, -999, -999.9, -999.99, -999.25, -9999, -9999.9, -9999.99, -99999, -999999, -32768)
+_POSSIBLE_SENTINELS = (
+    *(-99, -99.9, -8888, -32767, 99, 99.9, 99.99, 999, 999.9, 999.99),
+    *(9999, 9999.9, 9999.99, 32767, 65535, 99999, 999999, 2**31 - 1, 2**32 - 1),
+)
+_HUGE = 1e15
+_MOST_GARBLED = 0.05
+
+
+def read_numbers(table: Table, column: str, options: ReadOptions, notes: Notes) -> "pd.Series[float]":
+    """A column's values, NaN where a cell is blank, a sentinel or a word."""
+    cells = table.cells[column]
+    text = _bare(cells)
+    comma = text.str.fullmatch(_DECIMAL_COMMA)
+    point = text.str.fullmatch(_DECIMAL_POINT)
+    either = text.str.fullmatch(_EITHER_WAY)
+    if either.any() and not _marks_are_commas(table, column, text, options, notes):
+        comma &= ~either
+    if comma.any() or text.str.contains(",", regex=False).any():
+        as_comma = text.str.replace(".", "", regex=False).str.replace(",", ".", regex=False)
+        text = as_comma.where(comma, text.mask(point, text.str.replace(",", "", regex=False)))
+    values = text.where(text.str.fullmatch(_PLAIN)).astype("float64[pyarrow]").astype(float)
+
+    words = [cell for cell in cells[values.isna()].unique() if not re.fullmatch(MISSING, cell, re.IGNORECASE)]
+    unreadable = cells.isin(words)
+    if unreadable.any():
+        garbled = unreadable & cells.str.match(r"\W*\d")
+        if garbled.sum() > max(1, _MOST_GARBLED * len(cells)):
+            raise GustlineError(f"{table.first(garbled, cells)} in {quoted(column)} is not a number")
+        notes.assume(
+            f"Cells that are not numbers are missing values, as at {table.first(unreadable, cells)}."
+        )
+    return _without_sentinels(values, notes)
+
+
+def unit_in_cells(table: Table, column: str) -> str | None:
+    """The unit of a column of cells like `12.5 kW`."""
+    cells = table.cells[column]
+    marked = cells[cells.str.contains(rf"\d\W?{SUFFIX}$")]
+    units = marked.str.replace(rf"^.*\d[ {GROUPING}]?", "", regex=True).str.lower().unique()
+    if len(units) > 1:
+        raise GustlineError(f"{table.name}: {quoted(column)} mixes the units {units[0]} and {units[1]}")
+    return str(units[0]) if len(units) else None
+
+
+def _bare(cells: "pd.Series[str]") -> "pd.Series[str]":
+    """Only signs, digits and marks."""
+    if cells.str.fullmatch(r"-?[\d.,]*|NA").all():
+        return cells
+    text = cells.str.replace(rf'^="|"$|{SUFFIX}$', "", regex=True)
+    text = text.str.replace(rf"[{GROUPING}](\d\d)", r"\1", regex=True).str.strip(GROUPING)
+    text = text.str.replace(f"[{MINUS}]", "-", regex=True)
+    return text.str.replace(r"^\((.+)\)$", r"-\1", regex=True).str.replace(r"^(.+)-$", r"-\1", regex=True)
+
+
+def _marks_are_commas(
+    table: Table, column: str, text: "pd.Series[str]", options: ReadOptions, notes: Notes
+) -> bool:
+    """Whether the decimal mark is a comma, which decides what 1,234 and 1.234 mean."""
+    if options.decimal:
+        return options.decimal == "comma"
+    either = text.str.fullmatch(_EITHER_WAY)
+    has_comma = bool(text[either].str.contains(",", regex=False).any())
+    if (shown := _shown_mark(text, has_comma)) is not None:
+        return shown
+    if table.separator == "," and not has_comma:
+        return False
+    # Beside 987, the cell 1.234 is a thousand and more, or the farm would jump a thousandfold.
+    beside_hundreds = bool(text.str.fullmatch(r"-?[1-9]\d\d").any())
+    others = pd.Series([cell for cells in table.samples.values() for cell in cells], dtype="str")
+    shown = _shown_mark(_bare(others), has_comma)
+    if beside_hundreds:
+        is_comma = not has_comma
+    elif shown is not None:
+        is_comma = shown
+    elif not has_comma or table.separator == ";":
+        is_comma = has_comma
+    else:
+        raise GustlineError(
+            f"{table.first(either, table.cells[column])} may have decimals or thousands; "
+            "give --decimal comma or --decimal point"
+        )
+    example = text[either].iloc[0]
+    meaning = re.sub("[.,]", "." if is_comma == has_comma else "", example)
+    notes.assume(f"In {quoted(column)}, {example} means {meaning}; --decimal changes that.")
+    return is_comma
+
+
+def _shown_mark(text: "pd.Series[str]", has_comma: bool) -> bool | None:
+    """What the cells that can be read in one way only say of the decimal mark: True for a comma."""
+    clear = text[~text.str.fullmatch(_EITHER_WAY)]
+    commas, points = clear.str.fullmatch(_DECIMAL_COMMA).any(), clear.str.fullmatch(_DECIMAL_POINT).any()
+    if commas and points:
+        return has_comma
+    return bool(commas) if commas or points else None
+
+
+def _without_sentinels(values: "pd.Series[float]", notes: Notes) -> "pd.Series[float]":
+    """-99 kW can be a farm's own use, and 999 kW its output: they are codes only if far from the rest."""
+    rounded = values.round(3)
+    is_code = rounded.isin(_SURE_SENTINELS) | (values.abs() > _HUGE)
+    possible = rounded.isin(_POSSIBLE_SENTINELS)
+    ordinary = values[~is_code & ~possible]
+    is_code |= possible & ((values > 1.5 * ordinary.max()) | (values < 1.5 * min(ordinary.min(), 0)))
+    for code in np.unique(rounded[is_code])[:3]:
+        notes.assume(f"The value {code:g} stands for a missing value.")
+    return values.mask(is_code)

@@ -1,0 +1,1 @@
+"""The links to Kafka and Redis: URLs, probes, topics, publishing, watching and the embedded servers."""

@@ -1,1 +1,0 @@
-"""The embedded broker and Valkey, for use without Kafka and Redis servers."""

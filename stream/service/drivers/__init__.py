@@ -1,0 +1,1 @@
+"""One driver for each agent, and the commit order that they share."""

@@ -1,0 +1,130 @@
+"""The driver of the forecast agent."""
+
+import logging
+import time
+from dataclasses import dataclass, field, replace
+
+from agents.clock import DAY, to_seconds
+from agents.forecast_agent import SiteState, forecast_agent
+from agents.messages.decoding import decode_event
+from agents.messages.inputs import Event, Readings, WeatherRun
+from agents.stored import stored
+from state.codec import encode
+from state.journal import Entry
+from state.status import SiteStatus
+from state.store import Change, Envelope
+from stream.links.topics import INPUTS
+from stream.service.drivers.deadlines import Liveness
+from stream.service.drivers.driver import Driver, Work
+from stream.service.drivers.routing import Input
+from stream.service.plumbing.lease import Lease
+from stream.service.plumbing.sites import ServedSite
+
+_log = logging.getLogger(__name__)
+
+_READINGS_PER_PIECE = 50
+
+
+@stored("served_site")
+@dataclass(frozen=True)
+class Served:
+    """The agent's state, the settings that it is built on, and what the driver adds."""
+
+    shape: str
+    agent: SiteState = field(default_factory=SiteState)
+    liveness: Liveness = field(default_factory=Liveness)
+
+
+class ForecastDriver(Driver[Served, Event]):
+    name = "forecast"
+    topics = INPUTS
+    kind = Served
+
+    def decode(self, envelope: Envelope) -> Event:
+        return decode_event(envelope.payload, "weather" if envelope.topic == "weather" else "scada")
+
+    def pieces(self, envelope: Envelope, event: Event) -> list[Input[Event]]:
+        """One batch may close thousands of steps, whose forecasts would not fit one commit."""
+        if not isinstance(event, Readings) or len(event.readings) <= _READINGS_PER_PIECE:
+            return [Input(envelope, event)]
+        readings = sorted(event.readings, key=lambda reading: reading.time)
+        if to_seconds(readings[-1].time) - to_seconds(readings[0].time) <= DAY:
+            return [Input(envelope, event)]
+        starts = range(0, len(readings), _READINGS_PER_PIECE)
+        parts = [Readings(site=event.site, readings=readings[at : at + _READINGS_PER_PIECE]) for at in starts]
+        return [Input(replace(envelope, payload=part.model_dump_json().encode()), part) for part in parts]
+
+    def begin(self, lease: Lease) -> None:
+        super().begin(lease)
+        self.runtime.sites.forget()
+
+    def start(self, site: ServedSite, state: Served | None) -> Work[Served]:
+        if state is not None and state.shape != site.shape:
+            _log.warning("the site starts afresh with %s", site.shape, extra={"site": site.settings.name})
+        if state is None or state.shape != site.shape:
+            state = Served(site.shape)
+        site = self.with_chosen_model(site, state.agent.clock)
+        # Loading it now spares the first step the wait, and stops the site early if the file is damaged.
+        site.model_at(site.catalogue.timeline[-1][0] if state.agent.clock is None else state.agent.clock + 1)
+        return Work(site, state)
+
+    def with_chosen_model(self, site: ServedSite, clock: int | None) -> ServedSite:
+        if site.catalogue.chosen == site.catalogue.active:
+            return site
+        sites, name = self.runtime.sites, site.settings.name
+        try:
+            catalogue = sites.store.change(site.settings, lambda catalogue: catalogue.activated(clock))
+        except OSError as error:
+            _log.error(
+                "the site keeps its model, as the switch cannot be stored: %s", error, extra={"site": name}
+            )
+            return site
+        _log.info("the site switches model", extra={"site": name, "version": catalogue.active})
+        return sites.get(name) or site
+
+    def apply(self, work: Work[Served], event: Event, sent_at: int) -> None:
+        settings, before, started = work.site.settings, work.state, time.perf_counter()
+        outcome = forecast_agent(settings, work.site.model_at, before.agent, event, sent_at)
+        liveness, clock = before.liveness, outcome.state.clock
+        if clock is not None:
+            next_deadline = clock + settings.step + self.runtime.config.deadline
+            liveness = liveness.after_step(event, sent_at, next_deadline, time.time())
+        elif isinstance(event, WeatherRun) and before.agent.last_weather is None:
+            liveness = liveness.after_first_run(event, sent_at, time.time())
+        work.state = Served(before.shape, outcome.state, liveness)
+        work.outputs += outcome.forecasts
+        work.steps.update({end: (step.power, step.teaches) for end, step in outcome.steps.items()})
+        work.runs += outcome.runs
+        if outcome.forecasts:
+            seconds = (time.perf_counter() - started) / len(outcome.forecasts)
+            self.runtime.metrics.step_seconds.labels(self.name).observe(seconds)
+
+    def notes(self, work: Work[Served]) -> tuple[bytes, str]:
+        settings = work.site.settings
+        keeps_history = settings.retrain != "never" and (work.steps or work.runs)
+        entry = encode(Entry(settings.step, work.steps, tuple(work.runs))) if keeps_history else b""
+        return entry, status_of(work.site, work.state).to_json()
+
+    def committed(self, change: Change[Served]) -> None:
+        before = change.base.state.agent.counts if change.base.state else {}
+        for kind, count in change.state.agent.counts.items():
+            if count > before.get(kind, 0):
+                self.runtime.metrics.intake.labels(kind).inc(count - before.get(kind, 0))
+
+
+def status_of(site: ServedSite, served: Served) -> SiteStatus:
+    settings, state = site.settings, served.agent
+    return SiteStatus(
+        name=settings.name,
+        unit=settings.unit,
+        capacity=settings.scale,
+        step_s=settings.step,
+        clock=state.clock,
+        last_reading=state.last_reading,
+        last_weather=state.last_weather,
+        mode=state.mode,
+        model_version=site.catalogue.active,
+        live=served.liveness.live,
+        counts=state.counts,
+        scores=state.scores,
+    )

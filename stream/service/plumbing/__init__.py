@@ -1,0 +1,1 @@
+"""Faust, and what else every part of a worker stands on."""

@@ -1,0 +1,1 @@
+"""What keeps a worker and its sites well: retraining, rebuilding and monitoring."""
