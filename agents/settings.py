@@ -1,6 +1,6 @@
 """What a user chooses for a site."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     AfterValidator,
@@ -31,12 +31,24 @@ def _seconds(value: object) -> object:
     return parse_duration(value) if isinstance(value, str) else value
 
 
+def _on_the_globe(value: Any) -> object:
+    try:
+        latitude, longitude = map(float, value.split(",") if isinstance(value, str) else value)
+    except (TypeError, ValueError):
+        raise ValueError("give latitude and longitude in degrees north and east, as in 54.2,-3.5") from None
+    if not (abs(latitude) <= 90 and -180 <= longitude <= 360):
+        raise ValueError("the latitude comes first and is from -90 to 90; the longitude is from -180 to 360")
+    return latitude, longitude - 360 if longitude > 180 else longitude
+
+
 Name = Annotated[str, Field(min_length=1, max_length=MAX_NAME_LENGTH), AfterValidator(_printable)]
 Duration = Annotated[
     int, Field(gt=0), BeforeValidator(_seconds), PlainSerializer(format_duration, when_used="json")
 ]
 """Seconds, written as 10min or 24h."""
 Share = Annotated[float, Field(gt=0, le=1)]
+Location = Annotated[tuple[float, float], BeforeValidator(_on_the_globe)]
+"""Degrees north and east, written as [54.2, -3.5] or "54.2,-3.5"."""
 Retrain = Literal["monthly", "weekly", "never"]
 Target = Literal["power", "speed"]
 
@@ -72,6 +84,9 @@ class SiteSettings(Settings):
     weather_only: bool = False
     retrain: Retrain = "monthly"
     ramps: RampSettings = RampSettings()
+    # Where weather comes from is no part of a model, so these two are neither stored nor digested.
+    location: Location | None = Field(None, exclude=True)
+    weather_models: tuple[Name, ...] = Field((), exclude=True)
 
     @model_validator(mode="after")
     def _fits_the_grid(self) -> Self:
@@ -79,6 +94,8 @@ class SiteSettings(Settings):
             raise ValueError(f"step must be one of {', '.join(map(format_duration, STEPS))}")
         if self.horizon % self.step or self.horizon > MAX_HORIZON:
             raise ValueError("horizon must be a whole number of steps, and at most 72h")
+        if self.weather_models and self.location is None:
+            raise ValueError("weather_models needs a location")
         return self
 
     @property

@@ -9,7 +9,7 @@ from agents.arrays import Floats, Ints, compiled
 from agents.clock import HOUR
 from agents.stored import stored
 
-SPEED, U, V, EARLIER_SPEED, AGE = range(5)
+SPEED, U, V, ENSEMBLE_SPREAD, EARLIER_SPEED, AGE = range(6)
 """Channels of `wind_as_of`: m/s from the newest run; mean speed of the runs that cover the time
 (the newest and up to two before it); and hours from the newest run's issue to the valid time."""
 
@@ -24,7 +24,8 @@ _RUNS_AVERAGED = 3
 class Run:
     """A weather run on a site's step grid. `wind` is [level, (speed, u, v), step], NaN where unknown.
 
-    A level is one height of one source, named as in "ecmwf/100m".
+    A level is one height of one source, named as in "ecmwf/100m". An ensemble has a fourth
+    channel: the standard deviation of its members' speeds.
     """
 
     source: str
@@ -52,7 +53,7 @@ def wind_as_of(
 
     Issue times must increase. Returns [issue, level, channel, offset], NaN where no run has a value.
     """
-    wind = np.full((len(issue_times), len(levels), 5, last - first + 1), np.nan, np.float32)
+    wind = np.full((len(issue_times), len(levels), AGE + 1, last - first + 1), np.nan, np.float32)
     counts = np.zeros((len(issue_times), len(levels), last - first + 1), np.int8)
     place = {level: index for index, level in enumerate(levels)}
     for run in sorted(runs, key=_freshness, reverse=True):
@@ -84,8 +85,9 @@ def _fill_from_run(
                 continue
             cell = wind[issue, level, :, offset]
             if seen == 0:
-                cell[SPEED] = cell[EARLIER_SPEED] = speed
-                cell[U], cell[V] = values[U, shift + offset], values[V, shift + offset]
+                for channel in range(len(values)):
+                    cell[channel] = values[channel, shift + offset]
+                cell[EARLIER_SPEED] = speed
                 cell[AGE] = 0 if issued < 0 else (first_valid + (shift + offset) * step - issued) / HOUR
             else:
                 cell[EARLIER_SPEED] += (speed - cell[EARLIER_SPEED]) / (seen + 1)

@@ -15,7 +15,7 @@ _CLOCK_SKEW = 10 * MINUTE
 
 
 def run_on_grid(message: WeatherRun, step: int, sent_at: int) -> Run:
-    """Interpolate speed, u and v at each height onto the ends of steps."""
+    """Interpolate speed, u, v and any spread at each height onto the ends of steps."""
     issue_time = to_seconds(message.issue_time) if message.issue_time else None
     available_at = to_seconds(message.available_at) if message.available_at else sent_at
     times = np.array([to_seconds(time) for time in message.valid_times])
@@ -29,7 +29,7 @@ def run_on_grid(message: WeatherRun, step: int, sent_at: int) -> Run:
     variables = {name: np.array(values, float) for name, values in message.variables.items()}
     levels = {}
     for height in sorted({name.partition("_")[2] for name in variables}):
-        channels = _speed_u_v(variables, f"_{height}" if height else "", len(times))
+        channels = _channels(variables, f"_{height}" if height else "", len(times))
         wind = np.array([_interpolate(grid, times, channel) for channel in channels], np.float32)
         if not np.isnan(wind[SPEED]).all():
             levels[f"{message.source}/{height}"] = wind
@@ -47,7 +47,8 @@ def is_repeat(run: Run, known: Run) -> bool:
     )
 
 
-def _speed_u_v(variables: dict[str, Floats], suffix: str, length: int) -> Floats:
+def _channels(variables: dict[str, Floats], suffix: str, length: int) -> Floats:
+    """Speed, u and v, and then the spread if the run has one at any height."""
     missing = np.full(length, np.nan)
     u, v, speed, direction = (
         variables.get(name + suffix, missing) for name in ("u", "v", "speed", "direction")
@@ -58,6 +59,9 @@ def _speed_u_v(variables: dict[str, Floats], suffix: str, length: int) -> Floats
         wind = np.where(
             has_vector, [np.hypot(u, v), u, v], [speed, -speed * np.sin(angle), -speed * np.cos(angle)]
         )
+    if any(name.startswith("spread") for name in variables):
+        spread = variables.get("spread" + suffix, missing)
+        wind = np.vstack((wind, np.where((spread >= 0) & (spread < _FASTEST_WIND), spread, np.nan)))
     return np.where((wind[SPEED] >= 0) & (wind[SPEED] < _FASTEST_WIND), wind, np.nan)
 
 

@@ -11,7 +11,7 @@ from agents.settings import Name
 
 MAX_BATCH_LENGTH = 5000
 MAX_RUN_DAYS = 40
-WIND_VARIABLE = re.compile(r"(u|v|speed|direction)(?:_(\d{1,4})m)?")
+WIND_VARIABLE = re.compile(r"(u|v|speed|direction|spread)(?:_(\d{1,4})m)?")
 
 Number = Annotated[float, Field(allow_inf_nan=False, strict=True)]
 Ceiling = Annotated[Number, Field(ge=0)]
@@ -71,8 +71,8 @@ class WeatherRun(Message):
     variables: dict[str, list[Number | None]] = Field(
         min_length=1,
         max_length=32,
-        description="u, v, speed (m/s) and direction (degrees that the wind blows from), "
-        "each with an optional height, as in u_100m",
+        description="u, v, speed (m/s), direction (degrees that the wind blows from) and spread (the "
+        "standard deviation of an ensemble's speeds, m/s), each with an optional height, as in u_100m",
     )
 
     @model_validator(mode="after")
@@ -83,7 +83,9 @@ class WeatherRun(Message):
             raise ValueError(f"a run may span at most {MAX_RUN_DAYS} days")
         for name, values in self.variables.items():
             if not WIND_VARIABLE.fullmatch(name):
-                raise ValueError(f"{name[:40]!r} is not u, v, speed or direction, with a height as in u_100m")
+                raise ValueError(
+                    f"{name[:40]!r} is not u, v, speed, direction or spread, with a height as in u_100m"
+                )
             if len(values) != len(self.valid_times):
                 raise ValueError(f"{name} has {len(values)} values for {len(self.valid_times)} valid_times")
         return self

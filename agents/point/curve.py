@@ -17,8 +17,9 @@ from agents.point.trees import fit_boosting
 from agents.point.wind import MARGIN, PAST, WeatherWindows, Wind, describe, weather_windows
 from agents.stored import stored
 
-EXPECTED, SPREAD = Wind.REVISION + 1, Wind.REVISION + 2
-"""Channels of the hourly power, after those of `Wind` up to its revision: the blend and its spread."""
+EXPECTED, SPREAD, WIND_SPREAD = range(Wind.REVISION + 1, Wind.REVISION + 4)
+"""Channels of the hourly power, after those of `Wind` up to its revision: the blend, its spread, and the
+spread of a weather ensemble."""
 
 RECIPES: Recipes = {
     "gbm": partial(
@@ -79,12 +80,12 @@ class Curve:
         """[window, hour, channel], NaN where there is no weather."""
         features = _features(windows, self.mean_speeds, self.oldest_h, self.last_date)
         known = np.isfinite(features[..., Wind.SPEED])
-        return _hourly_power(features, self.pool.predict(features[known]), self.pool.weights)
+        return _hourly_power(windows, features, self.pool.predict(features[known]), self.pool.weights)
 
 
 def no_hourly_power(windows: WeatherWindows) -> Floats:
     """The hourly power of a site that has no weather."""
-    return np.full((*windows.times.shape, SPREAD + 1), np.nan, np.float32)
+    return np.full((*windows.times.shape, WIND_SPREAD + 1), np.nan, np.float32)
 
 
 def fit_curve(
@@ -115,7 +116,7 @@ def fit_curve(
     if len(rows) - np.bincount(fold[rows]).max() < _FEWEST_HOURS // 3:
         return None, windows, no_hourly_power(windows)
     fit = cross_fit(RECIPES, inputs[rows], target[rows], fold[rows])
-    hourly = _hourly_power(features, fit.predict(inputs, fold), fit.pool.weights)
+    hourly = _hourly_power(windows, features, fit.predict(inputs, fold), fit.pool.weights)
     error = float(np.sqrt(np.nanmean((hourly[..., EXPECTED] - measured) ** 2)))
     curve = Curve(levels, mean_speeds, oldest, last_date, fit.pool, _feed_profile(windows, issue_times))
     return _with_added_errors(curve, windows, max(error, 1e-3)), windows, hourly
@@ -140,9 +141,10 @@ def _last_date(measured_at: Ints) -> int:
     return int(measured_at.max()) if days >= _DAYS_FOR_SEASON else 0
 
 
-def _hourly_power(features: Floats, forecasts: Floats, weights: Floats) -> Floats:
+def _hourly_power(windows: WeatherWindows, features: Floats, forecasts: Floats, weights: Floats) -> Floats:
     known = np.isfinite(features[..., Wind.SPEED])
-    hourly = features[..., : SPREAD + 1].copy()
+    hourly = features[..., : WIND_SPREAD + 1].copy()
+    hourly[..., WIND_SPREAD] = windows.ensemble_spread
     hourly[~known] = np.nan
     hourly[known, EXPECTED] = (forecasts @ weights).clip(0, 1)
     hourly[known, SPREAD] = forecasts.std(axis=1)

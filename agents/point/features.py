@@ -11,7 +11,7 @@ import numpy as np
 
 from agents.arrays import Columns, Flags, Floats, Ints, compiled
 from agents.clock import DAY, HOUR
-from agents.point.curve import EXPECTED, SPREAD
+from agents.point.curve import EXPECTED, SPREAD, WIND_SPREAD
 from agents.point.wind import AROUND, PAST, WeatherWindows, Wind
 from agents.quantiles.context import Context
 
@@ -71,6 +71,8 @@ class Feature(Columns):
     WIND_COSINE = auto()
     AGE_H = auto()
     REVISED = auto()
+    # NaN without an ensemble.
+    ENSEMBLE_SPREAD = auto()
 
 
 _COUNT = len(Feature)
@@ -151,6 +153,7 @@ class Rows:
         latest = past[Feature.LATEST]
         readings = (latest, latest - past[Feature.LAST_CHANGE], latest - past[Feature.EARLIER_CHANGE])
         angle = 2 * np.pi / DAY * (self.valid_time % DAY)
+        spread = features[:, Feature.ENSEMBLE_SPREAD]
         return Context(
             issue_time=self.issue_time,
             lead_h=(self.valid_time - self.issue_time) / HOUR + features[:, Feature.GAP_H],
@@ -162,7 +165,7 @@ class Rows:
             no_power=no_power,
             no_weather=features[:, Feature.NO_WEATHER] > 0,
             inputs=np.array([*features.T[_RAW], *readings]).T,
-            features=np.array([*features.T[_OF_UNCERTAINTY], np.sin(angle), np.cos(angle)]).T,
+            features=np.array([*features.T[_OF_UNCERTAINTY], np.sin(angle), np.cos(angle), spread]).T,
         )
 
 
@@ -277,6 +280,7 @@ def _describe_weather(row: Floats, hourly: Floats, valid: int, mean: float) -> N
     )
     for column, channel in _FROM_HOURLY:
         row[column] = _at(hourly, channel, valid, 0.0)
+    row[Feature.ENSEMBLE_SPREAD] = _at(hourly, WIND_SPREAD, valid, np.nan)
 
 
 @compiled

@@ -8,7 +8,7 @@ import numpy as np
 
 from agents.arrays import Columns, Floats, Ints, compiled
 from agents.clock import HOUR
-from agents.intake.weather_book import AGE, EARLIER_SPEED, SPEED, Run, U, V, wind_as_of
+from agents.intake.weather_book import AGE, EARLIER_SPEED, ENSEMBLE_SPREAD, SPEED, Run, U, V, wind_as_of
 
 PAST = 12
 """Hours before the issue time over which the weather is compared with the measurements."""
@@ -54,6 +54,12 @@ class WeatherWindows:
         """[window, hour], without the margins."""
         hours: Ints = np.arange(self.wind.shape[3] - 2 * MARGIN)
         return self.start[:, None] + HOUR * hours
+
+    @property
+    def ensemble_spread(self) -> Floats:
+        """[window, hour] in m/s, without the margins: of the first level that has one, or else NaN."""
+        spreads = self.wind[:, :, ENSEMBLE_SPREAD, MARGIN:-MARGIN]
+        return np.take_along_axis(spreads, np.isfinite(spreads).argmax(axis=1)[:, None], axis=1)[:, 0]
 
 
 def window_numbers(runs: Sequence[Run], issue_times: Ints) -> Ints:

@@ -65,7 +65,7 @@ class BoundedMde:
 
     def quantiles(self, context: Context) -> Floats:
         typical = self.typical_error(context)
-        outputs = self.network(self.scaling(_explanatory(context)))
+        outputs = self.network(self.scaling(_explanatory(context)[:, : len(self.scaling.mean)]))
         mean, sigma, weights = parameters(outputs, context.point, typical)
         sigmas = np.repeat(sigma[:, None], _MEMBERS, axis=1)
         return tidy(members.ensemble_quantiles(_shapes(self.empirical), mean, sigmas, weights))
@@ -79,6 +79,8 @@ def fit_bounded_mde(context: Context, observed: Floats) -> BoundedMde:
     typical_error = fit_typical_error(context, observed)
     typical = typical_error(context)
     explanatory = _explanatory(context)
+    if np.isnan(explanatory[:, -1]).all():  # The site has no ensemble.
+        explanatory = explanatory[:, :-1]
     scaling = fit_scaling(explanatory)
     inputs = scaling(explanatory)
 

@@ -36,7 +36,7 @@ def test_the_shortest_message_is_a_batch_of_readings_in_utc():
         (encoded(site="a", readings=[READING | {"power": float("inf")}]), "scada", "finite"),
         (encoded(site="a", readings=[READING | {"power": True}]), "scada", "readings.0.power"),
         (encoded(**RUN | {"variables": {"speed": [4, 5]}}), "weather", "2 values for 1 valid_times"),
-        (encoded(**RUN | {"variables": {"wind": [4]}}), "weather", "not u, v, speed or direction"),
+        (encoded(**RUN | {"variables": {"wind": [4]}}), "weather", "not u, v, speed, direction"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
