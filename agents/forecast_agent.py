@@ -1,5 +1,6 @@
 """The forecast agent: (models, state, event) -> (state, messages)."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -8,6 +9,7 @@ import numpy as np
 from agents.arrays import Floats
 from agents.clock import to_datetime
 from agents.forecaster import Learning, Prediction, forecast
+from agents.intake.carrying import megawatts, share_factor
 from agents.intake.ceilings import ceilings_ahead
 from agents.intake.history import History
 from agents.intake.intake import Intake
@@ -54,12 +56,16 @@ class SiteState:
 
 @dataclass(frozen=True)
 class Outcome:
-    """`steps` and `runs` are what the event added to, or corrected in, the site's training history."""
+    """`steps` and `runs` are what the event added to, or corrected in, the site's training history.
+
+    `rest` is what remains of an event that closes more steps than were allowed.
+    """
 
     state: SiteState
     forecasts: list[Forecast]
     steps: dict[int, Step]
     runs: list[Run]
+    rest: Event | None = None
 
 
 def forecast_agent(
@@ -68,14 +74,17 @@ def forecast_agent(
     state: SiteState,
     event: Event,
     sent_at: int,
+    most_steps: float = math.inf,
 ) -> Outcome:
     """Take one event, and issue a forecast for each step that it closes.
 
     `model_at` gives None for a time that the site's models have already seen in training: a forecast
     issued then would look ahead. Raises GustlineError if the event is to be rejected.
     """
-    intake = Intake(settings, state.ledger)
+    intake = Intake(settings, state.ledger, most_steps)
     learning, scores, mode = state.learning, state.live_scores, state.mode
+    if share_factor(state.ledger.capacity_mw, megawatts(settings)) != 1:
+        scores = LiveScores(scores.by_lead)  # What awaits its score is in shares of the old capacity.
     forecasts = []
     for time in intake.take(event, sent_at):
         model = model_at(time)
@@ -88,9 +97,8 @@ def forecast_agent(
         scores = keep_score(scores, time, measured, prediction.quantiles, settings.step)
         mode = prediction.mode
         forecasts.append(_message(settings, model, intake, history, prediction))
-    return Outcome(
-        SiteState(intake.ledger(), learning, scores, mode), forecasts, intake.changed_steps, intake.new_runs
-    )
+    state = SiteState(intake.ledger(), learning, scores, mode)
+    return Outcome(state, forecasts, intake.changed_steps, intake.new_runs, intake.rest)
 
 
 def _message(

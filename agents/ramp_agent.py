@@ -1,6 +1,6 @@
 """The ramp agent: from each forecast, a risk table, the likely ramps, and alerts."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -8,11 +8,12 @@ from agents.alerts.life import AlertBook, advance
 from agents.alerts.wording import alert_message, direction, event_message
 from agents.arrays import Floats
 from agents.clock import HOUR, to_seconds
+from agents.intake.carrying import share_factor
 from agents.messages.base import decimals, message_id
 from agents.messages.forecast import Forecast
 from agents.messages.ramps import Alert, RampOutlook, Risk
 from agents.ramps.curtailment import weather_alone
-from agents.ramps.events import calibrate_event, find_events
+from agents.ramps.events import Event, calibrate_event, find_events
 from agents.ramps.model import RampModel, generic_ramp_model, meaning
 from agents.ramps.risk import risk_evidence, risk_grid, risk_table
 from agents.ramps.scenarios import SCENARIOS, draw_scenarios, normal_scores, seeded
@@ -31,6 +32,8 @@ class RampState:
     clock: int | None = None
     alerts: AlertBook = field(default_factory=AlertBook)
     outages: dict[int, float] = field(default_factory=dict)
+    capacity_mw: float | None = None
+    """What the shares are of, if that is known."""
 
 
 def ramp_agent(
@@ -43,6 +46,10 @@ def ramp_agent(
         # The settings have changed since this forecast was made.
         horizon = forecast.step_s * len(forecast.point)
         settings = settings.model_copy(update={"step": forecast.step_s, "horizon": horizon})
+    capacity_mw = forecast.capacity if forecast.unit == "MW" else None
+    if capacity_mw != settings.capacity_mw:
+        settings = settings.model_copy(update={"capacity_mw": capacity_mw})
+    state = _in_capacity(state, capacity_mw)
     if model.made_for != meaning(settings):
         model = generic_ramp_model(settings)
 
@@ -66,7 +73,26 @@ def ramp_agent(
     outages = {time: share for time, share in state.outages.items() if time > oldest}
     if forecast.available is not None and forecast.available[0] < forecast.capacity:
         outages[now + settings.step] = float(forecast.available[0] / forecast.capacity)
-    return RampState(now, book, outages), [outlook, *(alert_message(settings, now, turn) for turn in turns)]
+    alerts = [alert_message(settings, now, turn) for turn in turns]
+    return RampState(now, book, outages, capacity_mw), [outlook, *alerts]
+
+
+def _in_capacity(state: RampState, capacity_mw: float | None) -> RampState:
+    """Open alerts and outages keep their megawatts when the capacity changes."""
+    factor = share_factor(state.capacity_mw, capacity_mw)
+    if factor == 1:
+        return state
+
+    def event(old: Event) -> Event:
+        magnitude, rate = (tuple(share * factor for share in one) for one in (old.magnitude, old.rate))
+        return replace(old, magnitude=magnitude, rate=rate)
+
+    alerts = tuple(
+        replace(one, latest=event(one.latest), told=event(one.told), size=one.size * factor)
+        for one in state.alerts.open
+    )
+    outages = {time: share * factor for time, share in state.outages.items() if share * factor < 1}
+    return replace(state, alerts=replace(state.alerts, open=alerts), outages=outages)
 
 
 def _situation(

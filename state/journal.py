@@ -8,6 +8,7 @@ import numpy as np
 from redis.asyncio import Redis
 
 from agents.clock import DAY
+from agents.intake.carrying import history_in_capacity, share_factor
 from agents.intake.history import History
 from agents.intake.weather_book import Run
 from agents.stored import stored
@@ -24,6 +25,7 @@ class Entry:
     step: int
     steps: dict[int, tuple[float, bool]]
     runs: tuple[Run, ...]
+    capacity_mw: float | None = None
 
 
 def journal_key(prefix: str, site: str) -> str:
@@ -42,23 +44,33 @@ async def forget_entries(redis: Redis, prefix: str, site: str, ids: Sequence[byt
         await redis.xdel(journal_key(prefix, site), *ids)
 
 
-def extended(history: History | None, entries: Sequence[Entry], step: int) -> History:
-    """The newest two years of a history and what followed it. Adding an entry twice changes nothing."""
+def extended(
+    history: History | None, entries: Sequence[Entry], step: int, capacity_mw: float | None = None
+) -> History:
+    """The newest two years of a history and what followed it, in shares of this capacity.
+
+    Adding an entry twice changes nothing.
+    """
     steps: dict[int, tuple[float, bool]] = {}
     runs: dict[str, Run] = {}
     if history is not None and history.step == step:
+        history = history_in_capacity(history, capacity_mw)
         values = zip(history.power.tolist(), history.teaches.tolist(), strict=True)
         steps.update(zip(history.times.tolist(), values, strict=True))
         runs.update({run.key: run for run in history.runs})
+    # Entries that name no capacity are older than all that do.
+    earliest_mw = next((entry.capacity_mw for entry in entries if entry.capacity_mw), None)
     for entry in entries:
         if entry.step == step:
-            steps.update(entry.steps)
+            factor = share_factor(entry.capacity_mw or earliest_mw, capacity_mw)
+            steps.update(
+                {end: (min(one * factor, 1.0), teaches) for end, (one, teaches) in entry.steps.items()}
+            )
             runs.update({run.key: run for run in entry.runs})
 
     end = max(steps, default=0)
     start = min((time for time in steps if time > end - LONGEST_HISTORY), default=step)
     rows = [steps.get(time, (np.nan, False)) for time in range(start, end + 1, step)]
     power, teaches = np.array([row[0] for row in rows], float), np.array([row[1] for row in rows], bool)
-    return History(
-        start, step, power, teaches, tuple(run for run in runs.values() if run.last_valid >= start)
-    )
+    kept = tuple(run for run in runs.values() if run.last_valid >= start)
+    return History(start, step, power, teaches, kept, capacity_mw)

@@ -11,6 +11,7 @@ from pathlib import Path
 from pydantic import ValidationError
 
 from agents.errors import GustlineError
+from agents.intake.carrying import megawatts
 from agents.intake.history import History
 from agents.messages.base import explain
 from agents.settings import SiteSettings
@@ -67,7 +68,12 @@ class ModelStore:
 
     def history(self, site: str) -> History | None:
         path = self.folder(site) / _HISTORY
-        return files.read(path, History) if path.exists() else None
+        if not path.exists():
+            return None
+        history = files.read(path, History)
+        if history.capacity_mw is None and (catalogue := self.catalogue(site)):
+            return replace(history, capacity_mw=megawatts(catalogue.settings))
+        return history
 
     def check_shape(self, settings: SiteSettings) -> None:
         """Refuse settings that the site's stored models cannot serve."""
@@ -86,7 +92,8 @@ class ModelStore:
             known = self.catalogue(settings.name)
             catalogue = known if known and known.versions else first
             if history is not None:
-                files.write(self.folder(settings.name) / _HISTORY, extended(history, (), settings.step))
+                history = extended(history, (), settings.step, megawatts(settings))
+                files.write(self.folder(settings.name) / _HISTORY, history)
             catalogue = replace(catalogue, settings_json=settings.model_dump_json())
             self._add(settings.name, catalogue, model, Version(model.version, model.trained_until))
 
@@ -110,7 +117,7 @@ class ModelStore:
 
     def extend_history(self, settings: SiteSettings, entries: Sequence[Entry]) -> History:
         with files.locked(self.folder(settings.name)):
-            history = extended(self.history(settings.name), entries, settings.step)
+            history = extended(self.history(settings.name), entries, settings.step, megawatts(settings))
             files.write(self.folder(settings.name) / _HISTORY, history)
             return history
 

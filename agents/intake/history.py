@@ -30,6 +30,8 @@ class History:
     power: Floats
     teaches: Flags
     runs: tuple[Run, ...]
+    capacity_mw: float | None = None
+    """What the shares of a stored history are of, if that is known."""
 
     @property
     def end(self) -> int:

@@ -14,6 +14,7 @@ import numpy as np
 from agents.clock import DAY, MINUTE, to_datetime, to_seconds
 from agents.errors import GustlineError
 from agents.intake import frozen, steps
+from agents.intake.carrying import ledger_in_capacity, megawatts
 from agents.intake.ceilings import NO_CEILING, Ceiling, Restriction, scheduled_ceiling, share_of
 from agents.intake.history import RECENT, History
 from agents.intake.ledger import Ledger
@@ -36,11 +37,21 @@ _SAMPLES_PER_STEP = 3600
 _MISSING = Step()
 
 
-class Intake:
-    """A working copy of a ledger. The ledger that it starts from is never changed."""
+class _NoRoom(Exception):
+    """As many steps have been closed as were allowed."""
 
-    def __init__(self, settings: SiteSettings, ledger: Ledger) -> None:
+
+class Intake:
+    """A working copy of a ledger. The ledger that it starts from is never changed.
+
+    It closes at most `most_steps`. `rest` is then what remains of the event, to be taken next.
+    """
+
+    def __init__(self, settings: SiteSettings, ledger: Ledger, most_steps: float = math.inf) -> None:
+        ledger = ledger_in_capacity(ledger, megawatts(settings))
         self.settings = settings
+        self.rest: Event | None = None
+        self._room = most_steps
         self.clock = ledger.clock
         self.steps = dict(ledger.steps)
         self.restrictions = dict(ledger.restrictions)
@@ -64,7 +75,10 @@ class Intake:
                 time = to_seconds(event.time)
                 if time > sent_at + CLOCK_SKEW:
                     raise GustlineError("the deadline is in the future")
-                yield from self._close_until(time - time % self.settings.step)
+                try:
+                    yield from self._close_until(time - time % self.settings.step)
+                except _NoRoom:
+                    self.rest = event
             case Schedule():
                 self._take_schedule(event)
             case WeatherRun():
@@ -92,24 +106,34 @@ class Intake:
             restrictions=self.restrictions,
             runs=self._runs,
             counts=dict(self.counts),
+            capacity_mw=megawatts(self.settings),
         )
 
     def _take_readings(self, batch: Readings, sent_at: int) -> Iterator[int]:
-        samples = sorted(map(self._per_unit, batch.readings), key=lambda sample: sample.time)
+        readings = sorted(batch.readings, key=lambda reading: to_seconds(reading.time))
+        samples = list(map(self._per_unit, readings))
         if samples[0].time > sent_at + CLOCK_SKEW:
             raise GustlineError(f"the reading at {to_datetime(samples[0].time).isoformat()} is in the future")
-        for sample in samples:
-            if sample.time > sent_at + CLOCK_SKEW:
-                self.counts["future"] += 1
-            elif self.clock is None or sample.time <= self.clock + _DOUBTED_JUMP:
-                yield from self._take_sample(sample)
-            elif self._doubted and 0 < sample.time - self._doubted.time <= _DOUBTED_JUMP:
-                self.counts["future"] -= 1
-                yield from self._take_sample(self._doubted)
-                yield from self._take_sample(sample)
-            else:
-                self.counts["future"] += 1
-                self._doubted = sample
+        for index, sample in enumerate(samples):
+            try:
+                yield from self._take_if_believed(sample, sent_at)
+            except _NoRoom:
+                self.rest = batch.model_copy(update={"readings": readings[index:]})
+                return
+
+    def _take_if_believed(self, sample: Sample, sent_at: int) -> Iterator[int]:
+        if sample.time > sent_at + CLOCK_SKEW:
+            self.counts["future"] += 1
+        elif self._doubted and 0 < sample.time - self._doubted.time <= _DOUBTED_JUMP:
+            yield from self._take_sample(self._doubted)
+            self._doubted = None
+            self.counts["future"] -= 1
+            yield from self._take_sample(sample)
+        elif self.clock is None or sample.time <= self.clock + _DOUBTED_JUMP:
+            yield from self._take_sample(sample)
+        else:
+            self.counts["future"] += 1
+            self._doubted = sample
 
     def _per_unit(self, reading: Reading) -> Sample:
         scale = self.settings.scale
@@ -123,8 +147,9 @@ class Intake:
         if self.clock is None:
             self.clock = end - step
         if end > self.clock:
-            self._doubted = None
             yield from self._close_until(end - step)
+            self._need_room()
+            self._doubted = None
         if not self._record(sample, end):
             return
         if end <= self.clock:
@@ -179,6 +204,8 @@ class Intake:
         step = self.settings.step
         first = time if self.clock is None else max(self.clock + step, time - LONGEST_CATCH_UP)
         for end in range(first, time + 1, step):
+            self._need_room()
+            self._room -= 1
             self.clock = end
             self.counts["spike"] += self._settle(end)
             closed = self.steps[end]
@@ -187,6 +214,10 @@ class Intake:
             self.counts["restricted_steps"] += closed.ceiling != NO_CEILING
             self._forget_before(end)
             yield end
+
+    def _need_room(self) -> None:
+        if self._room < 1:
+            raise _NoRoom
 
     def _settle(self, end: int) -> int:
         """Work out a step from its samples. Returns how many of them were spikes."""

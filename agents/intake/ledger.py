@@ -28,3 +28,5 @@ class Ledger:
     restrictions: dict[str, Restriction] = field(default_factory=dict)
     runs: dict[str, Run] = field(default_factory=dict)
     counts: dict[str, int] = field(default_factory=dict)
+    capacity_mw: float | None = None
+    """What the shares are of, if that is known."""

@@ -3,6 +3,9 @@ import pytest
 
 from agents.clock import DAY, HOUR, to_datetime
 from agents.forecast_agent import SiteState, forecast_agent
+from agents.intake.carrying import with_past
+from agents.intake.history import History
+from agents.intake.ledger import Ledger
 from agents.messages.forecast import Forecast
 from agents.messages.inputs import Deadline, Reading, Readings, Schedule
 from agents.settings import SiteSettings
@@ -78,3 +81,36 @@ def test_live_scores_judge_only_unrestricted_hours():
     assert state.scores[1].pinball == pytest.approx(
         np.where(miss > 0, levels * miss, (levels - 1) * miss).mean(), abs=1e-4
     )
+
+
+@pytest.mark.parametrize("most_steps", [1, 7, 40])
+def test_an_event_that_is_taken_a_few_steps_at_a_time_gives_the_same(most_steps):
+    hours = [-60, -59, -3, -2, -1, 0, 30]
+    batch = Readings(site="farm", readings=[Reading(time=at(hour), power=hour % 9.0) for hour in hours])
+    events = [batch, Deadline(site="farm", time=at(12))]
+    whole, expected = issued(*events)
+    state, forecasts = SiteState(), []
+    for event in events:
+        while event:
+            outcome = forecast_agent(SETTINGS, lambda time: MODEL, state, event, T0 + DAY, most_steps)
+            assert len(outcome.forecasts) <= most_steps
+            state, event, forecasts = outcome.state, outcome.rest, forecasts + outcome.forecasts
+    assert [one.model_dump_json() for one in forecasts] == [one.model_dump_json() for one in expected]
+    assert state.counts == whole.counts and len(forecasts) == 73
+
+
+def test_megawatts_stay_megawatts_when_the_capacity_changes():
+    schedule = Schedule(site="farm", name="grid", start=at(5), end=at(6), limit=2)
+    state, _ = issued(schedule, reading(1, 8), reading(1.5, 6))
+    doubled = SETTINGS.model_copy(update={"capacity_mw": 20})
+    (forecast,) = forecast_agent(doubled, lambda time: MODEL, state, reading(2, 4), T0 + DAY).forecasts
+    assert forecast.recent[-2:].tolist() == [8, 5]
+    assert forecast.limit[2:5].tolist() == [20, 2, 20] and forecast.available is None
+
+
+@pytest.mark.parametrize(("hour", "recent"), [(3, [1, 2, 3, 9]), (1, [np.nan, np.nan, 1, 9])])
+def test_a_site_starts_from_its_past_but_sees_none_of_it_early(hour, recent):
+    past = History(T0, HOUR, np.array([0.1, 0.2, 0.3]), np.ones(3, bool), ())
+    state = SiteState(with_past(Ledger(), past))
+    (forecast,) = forecast_agent(SETTINGS, lambda time: MODEL, state, reading(hour, 9), T0 + DAY).forecasts
+    np.testing.assert_array_equal(forecast.recent[-4:], recent)

@@ -135,3 +135,12 @@ def test_a_forecast_made_under_older_settings_is_read_on_its_own_grid():
     older = SiteSettings(name="north", capacity_mw=100, step="30min", horizon="2h")
     message = forecast([0.1, 0.3, 0.5], [0.1], spread=0.1, site=older)
     assert outlook_of(message).risk == outlook_of(message, older).risk
+
+
+def test_an_open_alert_keeps_its_megawatts_when_the_capacity_changes():
+    doubled = SITE.model_copy(update={"capacity_mw": 200})
+    _, (raised,), state = play([forecast([0.1, 0.1, 0.1, 0.5, 0.9], [0.1])])
+    same_ramp = forecast([0.05, 0.05, 0.25, 0.45], [0.05], at=1, spread=0.005, site=doubled)
+    state, (_, *news) = ramp_agent(doubled, generic_ramp_model(doubled), state, same_ramp)
+    assert not news
+    assert state.alerts.open[0].size * 200 == pytest.approx(raised.ramp.magnitude.q50, abs=0.1)

@@ -114,3 +114,12 @@ def test_history_takes_corrections_and_gaps_and_stays_bounded():
     np.testing.assert_array_equal(history.power[-50:], [0.5, 0.25, *[np.nan] * 47, 1.0])
     assert history.teaches[-50:].nonzero()[0].tolist() == [0, 49]
     assert [one.available_at for one in history.runs] == [9 * DAY, later]
+
+
+def test_history_and_journal_keep_their_megawatts_when_the_capacity_changes():
+    history = History(HOUR, HOUR, np.array([0.8, np.nan]), np.array([True, False]), (), 50.0)
+    entries = [
+        Entry(HOUR, {hour * HOUR: (share, True)}, (), capacity_mw)
+        for hour, share, capacity_mw in [(3, 0.8, None), (4, 0.8, 50.0), (5, 0.4, 100.0)]
+    ]
+    np.testing.assert_array_equal(extended(history, entries, HOUR, 100.0).power, [0.4, np.nan, 0.4, 0.4, 0.4])

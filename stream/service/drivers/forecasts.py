@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 
 from agents.clock import DAY, to_seconds
 from agents.forecast_agent import SiteState, forecast_agent
+from agents.intake.carrying import megawatts
 from agents.messages.decoding import decode_event
 from agents.messages.inputs import Event, Readings, WeatherRun
 from agents.stored import stored
@@ -102,8 +103,8 @@ class ForecastDriver(Driver[Served, Event]):
     def notes(self, work: Work[Served]) -> tuple[bytes, str]:
         settings = work.site.settings
         keeps_history = settings.retrain != "never" and (work.steps or work.runs)
-        entry = encode(Entry(settings.step, work.steps, tuple(work.runs))) if keeps_history else b""
-        return entry, status_of(work.site, work.state).to_json()
+        entry = Entry(settings.step, work.steps, tuple(work.runs), megawatts(settings))
+        return encode(entry) if keeps_history else b"", status_of(work.site, work.state).to_json()
 
     def committed(self, change: Change[Served]) -> None:
         before = change.base.state.agent.counts if change.base.state else {}
