@@ -128,9 +128,9 @@ def test_ten_minute_steps_give_the_same_inputs_in_training_and_live():
     settings, history = site(step=step), whole_history(step, days=12)
     forecaster, _ = fit_forecaster(settings, history.until(EARLY))
     times, leads = EARLY + step * np.arange(0, 90, 7), np.arange(1, 145)
-    together = forecaster.point.known(settings, history, times)
+    together = forecaster.point.issues(settings, history, times)
     for index, time in enumerate(times.tolist()):
-        alone = forecaster.point.known(settings, as_live(history, time), np.array([time]))
+        alone = forecaster.point.issues(settings, as_live(history, time), np.array([time]))
         expected = rows_of(together, np.full(144, index), leads).features
         np.testing.assert_allclose(rows_of(alone, np.full(144, 0), leads).features, expected, atol=1e-5)
     _, prediction = stream(settings, forecaster, history, EARLY, 2)
