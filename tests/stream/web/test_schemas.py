@@ -42,7 +42,7 @@ def test_input_schemas_ask_for_a_type_where_decoding_does():
 
 
 def test_the_manual_names_every_route_and_field(client):
-    routes, messages = ((DOCS / page).read_text("utf-8") for page in ("api.md", "messages.md"))
+    routes, messages = ((DOCS / "reference" / page).read_text("utf-8") for page in ("api.md", "messages.md"))
     assert [path for path in client.get("/openapi.json").json()["paths"] if f"{path}`" not in routes] == []
     fields = {field for schema in documents().values() for field in schema.get("properties", ())}
     assert [field for field in sorted(fields) if f"`{field}`" not in messages] == []
