@@ -8,7 +8,7 @@ COPY agents agents
 COPY state state
 COPY stream stream
 RUN python -m venv /opt/gustline \
-    && /opt/gustline/bin/pip install --no-cache-dir --constraint constraints.txt .
+    && /opt/gustline/bin/pip install --no-cache-dir --constraint constraints.txt '.[grib]'
 
 FROM python:3.12-slim-bookworm
 # LightGBM needs libgomp. Debian keeps only its current version, so that is not pinned.
