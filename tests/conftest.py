@@ -20,6 +20,12 @@ def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: item.path, reverse=True)
 
 
+@pytest.fixture
+def own_cache(tmp_path_factory, monkeypatch):
+    """Keeps decoded weather out of the cache of whoever runs the tests."""
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.mktemp("cache")))
+
+
 @pytest.fixture(scope="session")
 def anyio_backend():
     """A test marked `pytest.mark.anyio` may be a coroutine."""

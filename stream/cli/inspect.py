@@ -29,12 +29,15 @@ def inspect(
     date_order: options.DateOrderFlag = None,
     decimal: options.DecimalFlag = None,
     target: options.TargetFlag = "power",
+    location: options.LocationFlag = None,
 ) -> None:
     """Show how a file is understood, and its gaps, repeats and frozen stretches."""
+    from stream.cli.flags.parsing import parse_location
     from stream.files.diagnostics import summarise
     from stream.files.tables import ReadOptions
 
-    how = ReadOptions(power_column, time_column, unit, timezone, label, date_order, decimal, target)
+    place = parse_location(location)
+    how = ReadOptions(power_column, time_column, unit, timezone, label, date_order, decimal, target, place)
     first, *others = summarise(files, how)
     if as_json:
         print(json.dumps({**asdict(first), "other_sources": [asdict(other) for other in others]}, indent=2))

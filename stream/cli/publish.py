@@ -18,6 +18,7 @@ def publish(
         list[Path] | None, Option(metavar="FILE", help="Measured power. May be repeated.")
     ] = None,
     weather: options.WeatherFiles = None,
+    location: options.LocationFlag = None,
     site: Annotated[str | None, Option(metavar="NAME", help="Default: the only site there is.")] = None,
     start: Annotated[str | None, Option("--from", metavar="TIME", help="Leave out what came before.")] = None,
     until: Annotated[str | None, Option(metavar="TIME", help="Leave out this time and all after.")] = None,
@@ -46,7 +47,7 @@ def publish(
 
     from agents.clock import format_time
     from agents.messages.inputs import Readings
-    from stream.cli.flags.parsing import parse_time
+    from stream.cli.flags.parsing import parse_location, parse_time
     from stream.cli.flags.reading import read_site_power, read_site_weather
     from stream.config.loading import load_client_config
     from stream.files.tables import ReadOptions
@@ -68,7 +69,10 @@ def publish(
     configure_logs("critical")
     asyncio.run(check_broker(servers.broker))
 
-    how = ReadOptions(power_column, time_column, unit, timezone, label, date_order, decimal, settings.target)
+    place = parse_location(location) or settings.location
+    how = ReadOptions(
+        power_column, time_column, unit, timezone, label, date_order, decimal, settings.target, place
+    )
     readings = read_site_power(settings, power, how) if power else None
     timed = list(events(settings, readings, read_site_weather(weather, power or [], how), first, last))
     if not timed:

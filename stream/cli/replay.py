@@ -18,6 +18,7 @@ def replay(
     ],
     out: Annotated[Path, Option(metavar="DIR", help="The folder for the forecasts, scores and report.")],
     weather: flags.WeatherFiles = None,
+    location: flags.LocationFlag = None,
     until: Annotated[str | None, Option(metavar="TIME", help="Stop before this time.")] = None,
     capacity: flags.Capacity = None,
     step: flags.StepFlag = "1h",
@@ -45,7 +46,7 @@ def replay(
     ] = None,
 ) -> None:
     """Train on history, stream the rest through the agents, and score the forecasts."""
-    from stream.cli.flags.parsing import parse_time, site_settings
+    from stream.cli.flags.parsing import parse_location, parse_time, site_settings
     from stream.cli.flags.reading import read_site_power, read_site_weather
     from stream.files.tables import ReadOptions
     from stream.replay.plan import plan_replay
@@ -66,7 +67,8 @@ def replay(
     settings = [site_settings(capacity, name=name, weather_only=weather_only, **chosen) for name in sites]
     driver = driver_for(broker, redis)
 
-    options = ReadOptions(None, time_column, unit, timezone, label, date_order, decimal, target)
+    place = parse_location(location)
+    options = ReadOptions(None, time_column, unit, timezone, label, date_order, decimal, target, place)
     options_by_site = [replace(options, power_column=column) for column in sites.values()]
     tables = [read_site_power(one, power, its) for one, its in zip(settings, options_by_site, strict=True)]
     sources = read_site_weather(weather, power, options_by_site[0])

@@ -17,6 +17,7 @@ def train(
     context: Context,
     power: flags.PowerFiles,
     weather: flags.WeatherFiles = None,
+    location: flags.LocationFlag = None,
     until: Annotated[
         str | None, Option(metavar="TIME", help="Use only what was known then. Default: all. In UTC.")
     ] = None,
@@ -42,7 +43,7 @@ def train(
     from agents import training
     from agents.clock import format_time
     from state.models import ModelStore
-    from stream.cli.flags.parsing import parse_time, site_settings
+    from stream.cli.flags.parsing import parse_location, parse_time, site_settings
     from stream.cli.flags.reading import note, read_site_power, read_site_weather
     from stream.config.loading import load_client_config
     from stream.files.tables import ReadOptions
@@ -57,8 +58,9 @@ def train(
     store = ModelStore(configuration.data)
     store.check_shape(settings)
 
+    place = parse_location(location) or settings.location
     options = ReadOptions(
-        power_column, time_column, unit, timezone, label, date_order, decimal, settings.target
+        power_column, time_column, unit, timezone, label, date_order, decimal, settings.target, place
     )
     readings = read_site_power(settings, power, options)
     history = feed.history(settings, readings, read_site_weather(weather, power, options), end)

@@ -18,6 +18,7 @@ class ReadOptions:
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     decimal: Literal["point", "comma"] | None = None
     target: Literal["power", "speed"] = "power"
+    location: tuple[float, float] | None = None
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,10 @@ PowerFiles = Annotated[
 ]
 WeatherFiles = Annotated[
     list[Path] | None,
-    Option("--weather", metavar="FILE", help="Weather forecasts. Repeat it for several sources."),
+    Option("--weather", metavar="FILE", help="Forecasts: a file, pattern or folder. May be repeated."),
+]
+LocationFlag = Annotated[
+    str | None, Option("--location", metavar="LAT,LON", help="Of the farm, in degrees north and east.")
 ]
 PowerColumn = Annotated[str | None, Option("--power-column", metavar="NAME", help="The column with power.")]
 TimeColumn = Annotated[str | None, Option("--time-column", metavar="NAME", help="The column with times.")]

@@ -10,7 +10,7 @@ from agents.clock import DAY, format_duration, to_seconds
 from agents.errors import GustlineError
 from agents.messages.base import explain
 from agents.methods import method_named
-from agents.settings import SiteSettings
+from agents.settings import Location, SiteSettings
 from stream.files.tables import PowerTable
 
 _MEGAWATTS = {"w": 1e-6, "kw": 1e-3, "mw": 1.0, "gw": 1e3, "": 1.0}
@@ -45,6 +45,10 @@ def site_settings(capacity: str | None, **fields: Any) -> SiteSettings:
         raise GustlineError("--" + re.sub("^name", "site", explain(error))) from error
     method_named(settings.method)
     return settings
+
+
+def parse_location(text: str | None) -> Location | None:
+    return site_settings(None, name="any", location=text).location
 
 
 def check_power_fits(settings: SiteSettings, power: PowerTable) -> None:

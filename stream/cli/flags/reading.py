@@ -7,8 +7,9 @@ from pathlib import Path
 from agents.settings import SiteSettings
 from stream.cli.flags.parsing import check_power_fits
 from stream.files.series.power import read_power
-from stream.files.series.weather import read_weather, weather_beside_power
+from stream.files.series.weather import weather_beside_power
 from stream.files.tables import PowerTable, ReadOptions, WeatherTable
+from stream.files.weather_files import read_weather_files
 
 
 def read_site_power(settings: SiteSettings, files: Sequence[Path], options: ReadOptions) -> PowerTable:
@@ -25,7 +26,7 @@ def read_site_weather(
         if options.target == "power" and weather_beside_power(power_files, options):
             note("The power file also holds wind. If that is a forecast, name the file with --weather too.")
         return []
-    weather = read_weather(files, options)
+    weather = read_weather_files(files, options)
     for table in weather:
         _tell("Weather" if len(weather) == 1 else f"Weather {table.source}", table)
     return weather
