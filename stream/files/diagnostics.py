@@ -8,14 +8,15 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from agents.arrays import Floats
 from agents.clock import to_datetime
 from agents.intake.frozen import is_frozen
-from stream.files.cells.layout import NothingToRead
+from stream.files.cells.table import NothingToRead
 from stream.files.series.power import read_power
 from stream.files.series.repeats import REPEATED, REPLACED
-from stream.files.series.spacing import usual_step
+from stream.files.series.spacing import distinct, usual_step
 from stream.files.series.weather import NoWind, read_weather, weather_beside_power
-from stream.files.series.wind_columns import wind_variable
+from stream.files.series.wind_names import wind_variable
 from stream.files.tables import PowerTable, ReadOptions, WeatherTable
 from stream.files.text.units import unit_named
 from stream.files.weather_files import is_only_weather, read_weather_files
@@ -85,7 +86,8 @@ def _of_power(table: PowerTable) -> Summary:
 
 def _of_weather(table: WeatherTable) -> Summary:
     frame, variables = table.frame, _variables(table)
-    top = [name for name in variables if name.startswith(("speed", "u")) and frame[name].notna().any()][-1]
+    speeds = [name for name in variables if name.startswith(("speed", "u")) and frame[name].notna().any()]
+    top = max(speeds, key=lambda name: int("0" + name.partition("_")[2].removesuffix("m")))
     speed = frame[top] if top.startswith("speed") else (frame[top] ** 2 + frame["v" + top[1:]] ** 2) ** 0.5
     speed = speed.set_axis(pd.Index(frame["valid_time"].astype("int64")))
     step = usual_step(speed.index.to_series())
@@ -108,7 +110,7 @@ def _summary(
     unit: str,
     table: PowerTable | WeatherTable,
 ) -> Summary:
-    times = np.unique(values.index)
+    times = distinct(values.index)
     return Summary(
         kind=kind,
         rows=len(values),
@@ -120,18 +122,18 @@ def _summary(
         first=_iso(times[0]),
         last=_iso(times[-1]),
         repeats=table.skipped.get(REPEATED, 0) + table.skipped.get(REPLACED, 0),
-        gaps=_gaps(times.tolist(), step) if step else [],
+        gaps=_gaps(times, step) if step else [],
         frozen=[],
         assumed=table.assumed,
         skipped=table.skipped,
     )
 
 
-def _iso(seconds: int) -> str:
-    return to_datetime(seconds).strftime("%Y-%m-%dT%H:%M:%SZ")
+def _iso(seconds: float) -> str:
+    return to_datetime(int(seconds)).strftime("%Y-%m-%dT%H:%M:%SZ")
 
 
-def _gaps(times: list[int], step: int) -> list[Stretch]:
+def _gaps(times: Floats, step: int) -> list[Stretch]:
     missing = np.round(np.diff(times) / step).astype(int) - 1
     return [
         Stretch(_iso(times[n] + step), _iso(times[n + 1] - step), int(missing[n]))
@@ -141,10 +143,10 @@ def _gaps(times: list[int], step: int) -> list[Stretch]:
 
 def _frozen(values: "pd.Series[float]", step: int, full: float) -> list[Stretch]:
     times, levels = values.index.to_numpy(), values.to_numpy()
-    starts = np.flatnonzero(np.r_[True, levels[1:] != levels[:-1]])
-    counts = np.diff(np.r_[starts, len(levels)])
+    edges = np.flatnonzero(np.diff(np.r_[False, levels[1:] == levels[:-1], False]))
+    starts, counts = edges[::2], edges[1::2] - edges[::2] + 1
     return [
         Stretch(_iso(times[start]), _iso(times[start + count - 1]), int(count), float(levels[start]))
-        for start, count in zip(starts[counts > 1], counts[counts > 1], strict=True)
+        for start, count in zip(starts.tolist(), counts.tolist(), strict=True)
         if is_frozen(levels[start] / full, count * step, count)
     ]

@@ -1,139 +1,36 @@
 """Finds the table in a grid: below its titles, under its header and units, between its comments."""
 
 import re
-from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Iterator
+from dataclasses import replace
 from itertools import pairwise
-from pathlib import Path
-from typing import TypeVar
 
+import numpy as np
 import pandas as pd
 
+from agents.clock import DAY
 from agents.errors import GustlineError
-from stream.files.cells.grids import Grid, read_grids
-from stream.files.cells.unpacking import unpack
-from stream.files.notes import Notes, listed, quoted
+from stream.files.cells.frames import one_label
+from stream.files.cells.grids import Grid
+from stream.files.cells.table import Table, count_matches
+from stream.files.notes import Notes, quoted
 from stream.files.text import words
-from stream.files.text.numerals import MISSING, NUMBER
+from stream.files.text.numerals import NUMBER
 from stream.files.text.stamps import DATE
-from stream.files.text.units import is_unit_label, unit_in_titles
+from stream.files.text.units import is_unit_label, unit_in
 
 _SAMPLE_ROWS = 300
-_SAMPLE_CELLS = 101
 _TALLEST_HEADER = 6
 _LEADING_COLUMNS = 6
-_Result = TypeVar("_Result")
+_WGRIB2 = ["issue_time", "valid_time", "variable", "level", "longitude", "latitude", "value"]
+_DAY_IN_A_TITLE = r"(?<![\d/.-])\d{1,4}[-/.]\d\d?[-/.]\d{2,4}(?![\d/.-]| ?\d\d?:)"
 
 
-class NothingToRead(GustlineError):
-    """The table is about something else. That is no error if another sheet or file has the data."""
-
-
-@dataclass(frozen=True)
-class Table:
-    """Rows of text under one header. `places` has the `origin` (file or sheet) and `line` of each row."""
-
-    cells: pd.DataFrame
-    places: pd.DataFrame
-    titles: str
-    separator: str | None
-    utc_offset_s: int | None
-
-    @property
-    def name(self) -> str:
-        return str(self.places["origin"].iloc[0])
-
-    @property
-    def columns(self) -> list[str]:
-        return list(self.cells.columns)
-
-    @property
-    def titles_on_time(self) -> str:
-        """The title lines that may name the zone. One with a year tells when the export was made."""
-        return ",".join(re.findall(r"(?im)^(?!.*\d{4}).*(?:zone|\btimes?\b|stamp|zeit).*$", self.titles))
-
-    def only(self, rows: "pd.Series[bool]") -> "Table":
-        return replace(self, cells=self.cells[rows], places=self.places[rows])
-
-    def first(self, rows: "pd.Series[bool]", text: "pd.Series[str]") -> str:
-        """The start of a message about the first of some rows, as in `a.csv, line 7: 'x'`."""
-        row = rows.index[rows].tolist()[0]
-        return f"{self.places['origin'][row]}, line {self.places['line'][row]}: {quoted(text[row])}"
-
-    @cached_property
-    def samples(self) -> dict[str, list[str]]:
-        """For each column, some cells from all over it that are not blank."""
-        return {name: _sample(self.cells[name]) for name in self.columns}
-
-    def holds(self, column: str, pattern: str) -> bool:
-        sample = self.samples[column]
-        return len(sample) > 0 and _count(pattern, sample) >= len(sample) / 2
-
-    def find(self, wanted: str) -> str | None:
-        """The column that a user means: by name, with or without its unit, in any case, or by number."""
-        if wanted in self.columns:
-            return wanted
-        if re.search(r"[=*?]", wanted):
-            return None
-        for simplify in (str, lambda name: re.sub(r"( \([^)]*\))$", "", name), words.without_brackets):
-            matches = [name for name in self.columns if words.folded(simplify(name)) == words.folded(wanted)]
-            if len(matches) == 1:
-                return matches[0]
-        if wanted.isdecimal() and 1 <= int(wanted) <= len(self.columns):
-            return self.columns[int(wanted) - 1]
-        return None
-
-
-def read_each(paths: Sequence[Path], read: Callable[[Table, Notes], _Result], notes: Notes) -> list[_Result]:
-    """Apply `read` to the tables of the files. Sheets about other things are passed over, files are not."""
-    results, used, refusals = [], set(), {}
-    for table, sources in _tables(paths, notes):
-        attempt = Notes()
-        try:
-            results.append(read(table, attempt))
-        except NothingToRead as refusal:
-            refusals.update({path: refusal for path in sources if path not in refusals})
-            notes.skip("rows of other tables", len(table.cells))
-            notes.assume(f"The table in {table.name} with the columns {listed(table.columns)} is left out.")
-        else:
-            notes.add(attempt)
-            used.update(sources)
-    for path in paths:
-        if path not in used:
-            raise refusals.get(path) or NothingToRead(f"{path} has no rows with a time and a number")
-    return results
-
-
-def _tables(paths: Sequence[Path], notes: Notes) -> Iterator[tuple[Table, set[Path]]]:
-    """Like tables are joined first, so that a day's file is understood with the help of the others."""
-    alike: dict[object, list[tuple[Table, Path]]] = defaultdict(list)
-    for path in dict.fromkeys(paths):
-        for name, data in unpack(path):
-            for grid in _grids(path, name, data, notes):
-                for table in _tables_in(grid, notes):
-                    stated = unit_in_titles(table.titles), table.titles_on_time, table.utc_offset_s
-                    alike[*table.columns, *stated, table.separator].append((table, path))
-    for group in alike.values():
-        cells = pd.concat([table.cells for table, _ in group], ignore_index=True)
-        places = pd.concat([table.places for table, _ in group], ignore_index=True)
-        yield replace(group[0][0], cells=cells, places=places), {path for _, path in group}
-
-
-def _grids(path: Path, name: str, data: bytes, notes: Notes) -> list[Grid]:
-    is_attachment = name != str(path) and name.lower().endswith((".pdf", ".png", ".jpg", ".md", ".html"))
-    if is_attachment:
-        notes.assume(f"{name} is not a table, and is left out.")
-        return []
-    return read_grids(name, data, notes)
-
-
-def _tables_in(grid: Grid, notes: Notes) -> Iterator[Table]:
-    cells = grid.cells[(grid.cells != "").any(axis=1)]
+def tables_in(grid: Grid, notes: Notes) -> Iterator[Table]:
+    cells = _only(grid.cells, (grid.cells != "").any(axis=1))
     if grid.header is not None:
         if len(cells):
-            yield _table(grid, cells, grid.header, "")
+            yield _table(grid, cells, grid.header, grid.titles)
         return
     while len(cells):
         rows: list[list[str]] = cells.iloc[:_SAMPLE_ROWS].to_numpy().tolist()
@@ -143,16 +40,74 @@ def _tables_in(grid: Grid, notes: Notes) -> Iterator[Table]:
             return
         top = _header_row(rows, start)
         if top is None:
-            notes.assume("There is no header, so columns are known by their numbers.")
-            names, above = [""] * cells.shape[1], rows[:start]
+            names, above = _names_without_header(rows[start], notes), rows[:start]
         else:
-            start = next((n for n in range(top + 1, start) if _count(f"{NUMBER}|{DATE}", rows[n])), start)
-            names, above = _names(rows, top, start), rows[:top]
+            values = (n for n in range(top + 1, start) if count_matches(f"{NUMBER}|{DATE}", rows[n]))
+            start = next(values, start)
+            names, above = _aligned(_names(rows, top, start), rows[start:], notes), rows[:top]
         body, cells = _until_next_header(cells.iloc[start:], None if top is None else rows[top], notes)
         if grid.separator and top is not None:
             _refuse_spilled_cells(grid, body, names)
         grid = replace(grid, utc_offset_s=_stated_offset(above, grid.utc_offset_s))
-        yield _table(grid, body, names, "\n".join(", ".join(filter(None, row)) for row in above))
+        if len(body):
+            yield _with_day_of_title(_table(grid, body, names, _titles(above)), notes)
+
+
+def _only(cells: pd.DataFrame, rows: "pd.Series[bool]") -> pd.DataFrame:
+    return cells if rows.all() else cells[rows]
+
+
+def _titles(rows: list[list[str]]) -> str:
+    """A row of names over a row of values also gives a line for each pair."""
+    lines = [", ".join(filter(None, row)) for row in rows]
+    for n, (names, values) in enumerate(pairwise(rows)):
+        is_pair = count_matches(NUMBER, values) > 1 and not count_matches(NUMBER, names)
+        if is_pair and list(map(bool, names)) == list(map(bool, values)):
+            lines[n : n + 2] = "", "\n".join(f"{a}: {b}" for a, b in zip(names, values, strict=True) if a)
+    return "\n".join(filter(None, lines))
+
+
+def _with_day_of_title(table: Table, notes: Notes) -> Table:
+    """A daily report numbers its hours, and has its date at the top."""
+    days = set(re.findall(_DAY_IN_A_TITLE, table.titles))
+    hours = [name for name in table.columns if words.Words("hour(_ending)? he").are_all_of(name)]
+    if len(days) != 1 or not hours or re.search("(?i)export|print|creat|generated", table.titles):
+        return table
+    if any(words.TIME.within(name) or table.holds(name, DATE) for name in table.columns if name not in hours):
+        return table
+    notes.assume(f"{quoted(hours[0])} counts the hours of the day in the title.")
+    return replace(table, cells=table.cells.assign(**{"date in the title": days.pop()}))
+
+
+def _names_without_header(row: list[str], notes: Notes) -> list[str]:
+    forms = [DATE, DATE, r"(?-i:[A-Z][\w.]+)", ".*[a-z].*", NUMBER, NUMBER, NUMBER]
+    if len(row) == len(forms) and all(count_matches(form, [row[n]]) for n, form in enumerate(forms)):
+        notes.assume("There is no header, and the columns are those of wgrib2 -csv.")
+        return _WGRIB2
+    notes.assume("There is no header, so columns are known by their numbers.")
+    return [""] * len(row)
+
+
+def _aligned(names: list[str], rows: list[list[str]], notes: Notes) -> list[str]:
+    """R writes no name over its row names, and a header that is padded with tabs may stand askew."""
+    named = [n for n, name in enumerate(names) if name]
+    body = rows[: next((n for n, row in enumerate(rows) if _is_heading(row)), len(rows))]
+    filled = [n for n, column in enumerate(zip(*body, strict=True)) if any(column)]
+    if not named or set(filled) <= set(named):
+        return names
+    if len(filled) == len(named):
+        moved = dict(zip(filled, named, strict=True))
+        is_padded = filled[-1] - filled[0] >= 2 * (len(filled) - 1) > 0
+        return [names[moved[n]] if n in moved else "" for n in range(len(names))] if is_padded else names
+    if named[0] != 0 or filled[-1] != named[-1] + 1:
+        return names
+    dated = [n for n, cell in enumerate(rows[0]) if count_matches(DATE, [cell])]
+    timed = [n for n in named if words.TIME.within(names[n])]
+    is_counted = len(body) > 1 and [row[0] for row in body] == [str(n + 1) for n in range(len(body))]
+    if is_counted or (dated and dated[0] == (timed[0] + 1 if timed else 0) and dated[0] not in timed):
+        notes.assume("The first column has no name in the header, as with R's row names.")
+        return ["" if dated == [0] else "row index", *names[:-1]]
+    return names
 
 
 def _table(grid: Grid, cells: pd.DataFrame, names: list[str], titles: str) -> Table:
@@ -161,29 +116,18 @@ def _table(grid: Grid, cells: pd.DataFrame, names: list[str], titles: str) -> Ta
         if name or (cells[number] != "").any():
             tidy = " ".join(name.split()) or f"column {number + 1}"
             unique[f"{tidy} #{number + 1}" if tidy in unique else tidy] = number
-    places = pd.DataFrame({"origin": grid.origin, "line": cells.index}, index=cells.index)
+    places = pd.DataFrame(
+        {"origin": one_label(grid.origin, cells.index), "line": cells.index.astype(np.int32)}
+    )
     named = cells[list(unique.values())].set_axis(list(unique), axis=1)
     return Table(named, places, titles, grid.separator, grid.utc_offset_s)
-
-
-def _count(pattern: str, cells: Sequence[str]) -> int:
-    matcher = re.compile(pattern, re.IGNORECASE)
-    return sum(matcher.fullmatch(cell) is not None for cell in cells)
-
-
-def _sample(cells: "pd.Series[str]") -> list[str]:
-    def filled(some: "pd.Series[str]") -> list[str]:
-        spread = some.iloc[:: len(some) // _SAMPLE_CELLS + 1].tolist()
-        return [cell for cell in spread if not re.fullmatch(MISSING, cell, re.IGNORECASE)]
-
-    return filled(cells) or filled(cells.drop_duplicates())
 
 
 def _first_data_row(rows: list[list[str]]) -> int | None:
     """The first row that has a date where most rows have one, or else numbers where most have them."""
     columns = list(zip(*rows, strict=True))
-    dates = [_count(DATE, column) for column in columns]
-    numbers = [_count(NUMBER, column) for column in columns]
+    dates = [count_matches(DATE, column) for column in columns]
+    numbers = [count_matches(NUMBER, column) for column in columns]
     if max(numbers) == 0 and max(dates) < 2:
         return None
     if max(dates) > max(numbers) / 2:
@@ -191,7 +135,7 @@ def _first_data_row(rows: list[list[str]]) -> int | None:
     else:
         anchors = dict([(n, NUMBER) for n, count in enumerate(numbers) if count >= 0.8 * max(numbers)][:3])
     is_data = [
-        all(_count(pattern, [row[n]]) for n, pattern in anchors.items()) and not row[0].startswith("#")
+        all(count_matches(pattern, [row[n]]) for n, pattern in anchors.items()) and not row[0].startswith("#")
         for row in rows
     ]
     if not any(is_data):
@@ -207,7 +151,9 @@ def _first_data_row(rows: list[list[str]]) -> int | None:
 
 def _is_heading(row: list[str]) -> bool:
     filled = [cell for cell in row if re.search(r"\w", cell)]
-    return len(filled) > 0 and _count(DATE, filled) == 0 and _count(NUMBER, filled) < len(filled)
+    return (
+        len(filled) > 0 and count_matches(DATE, filled) == 0 and count_matches(NUMBER, filled) < len(filled)
+    )
 
 
 def _names_a_time(row: list[str]) -> bool:
@@ -226,8 +172,13 @@ def _header_row(rows: list[list[str]], start: int) -> int | None:
     # Under "Time, Power" may stand "local time, kW": the upper row holds the names.
     if len(naming) > 1 and naming[1] == naming[0] - 1:
         lower, upper = rows[naming[0]], rows[naming[1]]
+        labels = [cell for cell in lower if cell and is_unit_label(cell)]
+        is_as_wide = sum(map(bool, upper)) >= sum(map(bool, lower))
+        is_of_units = 2 * len(labels) > sum(map(bool, lower)) or ("unit" in lower[:2] and len(labels) > 2)
+        if is_of_units and is_as_wide and any(map(unit_in, labels)) and not count_matches(NUMBER, upper):
+            return naming[1]
         if _names_a_time(upper) and all(map(is_unit_label, filter(None, lower[1:]))):
-            return naming[1] if sum(map(bool, upper)) >= sum(map(bool, lower)) else naming[0]
+            return naming[1] if is_as_wide else naming[0]
     timed = [n for n in naming[:3] if _names_a_time(rows[n]) and sum(map(bool, rows[n])) >= width]
     return next(iter(timed or naming or candidates), None)
 
@@ -249,12 +200,13 @@ def _until_next_header(
     cells: pd.DataFrame, header: list[str] | None, notes: Notes
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Split off a further table with other columns, and drop comments and repeats of this header."""
-    is_wordy = pd.Series(True, cells.index)
+    first = cells[0]
+    wordy = cells[(first < "0") | (first >= ":")]
     for column in cells.columns[:_LEADING_COLUMNS]:
-        is_wordy &= ~cells[column].str.match(r"[-+]?\d")
+        wordy = wordy[~wordy[column].str.match(r"[-+]?\d")]
     end, noise = None, []
-    for line, row in zip(cells.index[is_wordy], cells[is_wordy].to_numpy().tolist(), strict=True):
-        if _count(NUMBER, row) or not _is_heading(row):
+    for line, row in zip(wordy.index, wordy.to_numpy().tolist(), strict=True):
+        if count_matches(NUMBER, row) or not _is_heading(row):
             continue
         is_apart = line - 1 not in cells.index or bool(set(row) & set(header or []) - {""})
         is_new = row != header and line != cells.index[0] and not row[0].startswith("#")
@@ -263,14 +215,15 @@ def _until_next_header(
             break
         noise.append(line)
     body = cells if end is None else cells[cells.index < end]
-    is_noise = body.index.isin(noise) | body[0].str.match(r"(#|//)(\s|\d|$)")
+    is_noise = body[0].str.match(r"(#|//)(\s|\d|$)")
+    is_noise.loc[noise] = True
     notes.skip("comments and repeated headers", is_noise.sum())
-    return body[~is_noise], cells.iloc[len(body) :]
+    return _only(body, ~is_noise), cells.iloc[len(body) :]
 
 
 def _refuse_spilled_cells(grid: Grid, body: pd.DataFrame, names: list[str]) -> None:
     """Numbers beyond the header's last column mean that a row's cells have shifted."""
-    width = max(number for number, name in enumerate(names) if name) + 1
+    width = max((number + 1 for number, name in enumerate(names) if name), default=len(names))
     if width < body.shape[1]:
         spilled = body[width].str.fullmatch(NUMBER)
         if spilled.any():
@@ -284,6 +237,10 @@ def _stated_offset(titles: list[list[str]], known: int | None) -> int | None:
     """The offset from UTC in the lines that Open-Meteo puts above its table."""
     for names, values in pairwise(titles):
         for name, value in zip(names, values, strict=True):
-            if name.lower() == "utc_offset_seconds" and re.fullmatch(r"-?\d{1,5}", value):
+            if (
+                name.lower() == "utc_offset_seconds"
+                and re.fullmatch(r"-?\d{1,5}", value)
+                and abs(int(value)) < DAY
+            ):
                 return int(value)
     return known

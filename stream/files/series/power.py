@@ -1,7 +1,9 @@
 """Reads a farm's power, or a measured wind speed, from any files."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import UTC
+from functools import reduce
 from pathlib import Path
 from typing import Literal
 
@@ -9,25 +11,19 @@ import pandas as pd
 
 from agents.clock import HOUR, format_duration
 from agents.errors import GustlineError
-from stream.files.cells.layout import NothingToRead, Table, read_each
+from stream.files.cells.frames import one_label, stacked
+from stream.files.cells.limits import tell_progress
+from stream.files.cells.loading import read_each, refusing_in_one_line
+from stream.files.cells.table import NothingToRead, Table
 from stream.files.notes import Notes, listed, quoted
-from stream.files.series.power_columns import (
-    apply_power_flag,
-    choose_unit,
-    guess_columns,
-    named_as_power,
-    refuse_share_as_power,
-)
+from stream.files.series.power_columns import guess_columns, named_as_power
+from stream.files.series.power_units import choose_unit, refuse_share_as_power, with_output_positive
 from stream.files.series.repeats import without_repeats
 from stream.files.series.reshaping import reshaped
+from stream.files.series.row_groups import key_columns, rows_of_the_farm
+from stream.files.series.selection import select
 from stream.files.series.spacing import with_intervals
-from stream.files.series.turbines import (
-    farm_total,
-    key_column,
-    refuse_several_farms,
-    rows_of_the_farm,
-    turbine_of_each,
-)
+from stream.files.series.turbines import farm_total, turbine_of_each
 from stream.files.tables import PowerTable, ReadOptions
 from stream.files.text import words
 from stream.files.text.numerals import NUMBER
@@ -58,18 +54,25 @@ class _Readings:
 
 def read_power(paths: Sequence[Path], options: ReadOptions) -> PowerTable:
     """One series from all the files. Raises GustlineError where they can be read in more than one way."""
-    notes = Notes()
+    with refusing_in_one_line(paths):
+        return _series(paths, options, Notes())
+
+
+def _series(paths: Sequence[Path], options: ReadOptions, notes: Notes) -> PowerTable:
     parts = read_each(paths, lambda table, notes: _readings(table, options, notes), notes)
     units = sorted({part.unit for part in parts})
     if len(units) > 1:
         raise GustlineError(f"{listed(paths)} mix {' and '.join(units)}; give --unit if they are the same")
-    rows = with_intervals(pd.concat([part.rows for part in parts], ignore_index=True), notes)
-    rows["turbine"] = turbine_of_each(rows)
-    rows.loc[rows["is_energy"], "power"] = _mean_power(rows[rows["is_energy"]], notes)
+    zone_is_known = all(part.zone_is_known for part in parts)
+    rows = stacked([parts.pop(0).rows for _ in range(len(parts))])
+    tell_progress(str(paths[0]), len(rows), "checking")
+    rows = with_intervals(rows, notes)
+    rows["turbine"] = turbine_of_each(rows, options.power_column)
+    if rows["is_energy"].any():
+        rows.loc[rows["is_energy"], "power"] = _mean_power(rows[rows["is_energy"]], notes)
     notes.skip("missing values", rows["power"].isna().sum())
 
-    advice = "if a column tells series apart, choose one with --power-column COLUMN=VALUE"
-    zone_is_known = all(part.zone_is_known for part in parts)
+    advice = "remove the rows that do not count, or add a column that tells the series apart"
     rows = rows.dropna(subset="power")
     rows = without_repeats(rows, ["turbine", "time"], ["power"], zone_is_known, advice, notes)
     if rows["turbine"].nunique() > 1:
@@ -85,58 +88,75 @@ def read_power(paths: Sequence[Path], options: ReadOptions) -> PowerTable:
 def _readings(table: Table, options: ReadOptions, notes: Notes) -> _Readings:
     if not (options.power_column and table.find(options.power_column.split(",")[0])):
         table = reshaped(table, notes)
-    table, columns, filtered = apply_power_flag(table, options.power_column, notes)
+    selection = select(table, options.power_column, notes)
+    table, columns = selection.table, selection.columns
+    tell_progress(table.name, len(table.cells), "reading the times and numbers of")
     stamps, time_columns = read_times(table, [c for c in table.columns if c not in columns], options, notes)
     notes.assume(f"The time is in {listed(time_columns)}.")
     spare = [name for name in table.columns if name not in {*time_columns, *dated_columns(table), *columns}]
     labels = [name for name in spare if not (named_as_power(name) and table.holds(name, NUMBER))]
-    key = key_column(table, stamps.wall + stamps.elapsed, labels)
+    keys = key_columns(table, stamps.wall + stamps.elapsed, labels) if labels else []
+
+    def numbers(column: str) -> "pd.Series[float]":
+        return read_numbers(table, column, options, Notes())
+
     if not columns:
-        columns = guess_columns(table, [name for name in spare if name != key], options.target)
+        among = [name for name in spare if name not in (*keys, *selection.filtered)]
+        columns = guess_columns(selection, among, options.target, numbers)
         refuse_share_as_power(table, columns[0], options.unit)
-    wanted = pd.Series(True, table.cells.index)
-    if key and key not in filtered:
-        wanted = stamps.wall.isna() | rows_of_the_farm(
-            table.only(stamps.wall.notna()), key, columns[0], notes
-        )
-        refuse_several_farms(
-            table.only(wanted & stamps.wall.notna()), [c for c in spare if c not in (key, *filtered)]
-        )
+    wanted = rows_of_the_farm(
+        selection, keys, spare, stamps.wall + stamps.elapsed, lambda: numbers(columns[0]), notes
+    )
     values = _values(table, columns, wanted, options, notes)
 
     zone = choose_zone(table, stamps, time_columns, options.timezone, notes)
-    rows = table.places.assign(turbine=table.cells[key] if key else "", stamp=stamps.text, wall=stamps.wall)
+    rows = table.places.assign(turbine=_turbines(table, keys), wall=stamps.wall)
     # Exports fill the hour that the spring skips with blanks or zeros.
-    matters = values.fillna(0).any(axis=1)
-    rows["time"] = to_utc(table, stamps, zone, rows.groupby(["origin", "turbine"]).ngroup(), matters)
+    matters = (values.abs() > 0).any(axis=1)
+    rows["time"] = to_utc(table, stamps, zone, rows[["origin", "turbine"]], matters)
     rows["is_start"] = _label(stamps, time_columns, options, notes) == "start"
-    rows = rows[wanted]
+    rows = rows if wanted.all() else rows[wanted]
     notes.skip("rows without a time", rows["wall"].isna().sum())
     notes.skip("rows in the hour that clocks skip", rows["wall"].count() - rows["time"].count())
 
-    series = []
+    series, selection = [], replace(selection, table=table.only(wanted))
     for name in values.columns:
-        unit = choose_unit(table, name, values[name], options, notes)
+        unit = choose_unit(selection, name, values[name], options, notes)
         notes.assume(f"The {options.target} is in {listed(values.columns)}, in {unit.name}.")
         series.append(rows.assign(power=values[name] * unit.factor, is_energy=unit.kind == "energy"))
         if len(values.columns) > 1:
-            series[-1]["turbine"] += without_unit(name)
+            label = (
+                name if len(set(map(without_unit, values.columns))) < values.shape[1] else without_unit(name)
+            )
+            turbines = rows["turbine"].cat
+            series[-1]["turbine"] = turbines.rename_categories(
+                [f"{t} {label}".strip() for t in turbines.categories]
+            )
         else:
             series[-1] = series[-1].assign(**_ceilings(table, spare, unit, options, notes))
-    zone_is_known = options.timezone is not None or bool(stamps.offset.notna().any())
-    return _Readings(pd.concat(series).dropna(subset="time"), _RESULT_UNITS[unit.kind], zone_is_known)
+    rows = stacked(series).dropna(subset="time")
+    zone_is_known = options.timezone is not None or zone != UTC or bool(stamps.offset.notna().any())
+    rows = rows if unit.kind == "speed" else with_output_positive(rows, notes)
+    return _Readings(rows, _RESULT_UNITS[unit.kind], zone_is_known)
+
+
+def _turbines(table: Table, keys: list[str]) -> "pd.Series[str]":
+    if not keys:
+        return one_label("", table.cells.index)
+    names = reduce(lambda a, b: a + " " + b, (table.cells[key] for key in keys))
+    return pd.Series(pd.Categorical(names), names.index)
 
 
 def _values(
     table: Table, columns: list[str], wanted: "pd.Series[bool]", options: ReadOptions, notes: Notes
 ) -> pd.DataFrame:
-    values = pd.DataFrame({name: read_numbers(table, name, options, notes)[wanted] for name in columns})
+    values = pd.DataFrame({name: read_numbers(table, name, options, notes).where(wanted) for name in columns})
     empty = [name for name in columns if values[name].isna().all()]
     if len(empty) == len(columns):
-        raise NothingToRead(f"{table.name}: {listed(columns)} holds no values; check --power-column")
+        raise NothingToRead(f"{table.name}: {listed(columns)} holds no values")
     if empty:
         notes.assume(f"Turbines that never report are not part of the farm: {listed(empty)}.")
-    return values.drop(columns=empty).reindex(table.cells.index)
+    return values.drop(columns=empty)
 
 
 def _label(stamps: Stamps, columns: list[str], options: ReadOptions, notes: Notes) -> str:
@@ -154,8 +174,6 @@ def _label(stamps: Stamps, columns: list[str], options: ReadOptions, notes: Note
 
 def _mean_power(rows: pd.DataFrame, notes: Notes) -> "pd.Series[float]":
     """MW from rows whose `power` is still MWh: those of each interval, or a meter's running count."""
-    if rows.empty:
-        return rows["power"]
     meter = rows.dropna(subset="power").sort_values("time").drop_duplicates(["turbine", "time"])
     change = meter.groupby("turbine")[["power", "time"]].diff()
     is_reset = meter["power"] < -change["power"]

@@ -1,5 +1,6 @@
 """Rows that share a time: harmless copies, corrections, or the sign of a misunderstood file."""
 
+import numpy as np
 import pandas as pd
 
 from agents.errors import GustlineError
@@ -14,8 +15,9 @@ _MOST_CORRECTIONS = 0.05
 def without_repeats(
     rows: pd.DataFrame, keys: list[str], values: list[str], zone_is_known: bool, advice: str, notes: Notes
 ) -> pd.DataFrame:
-    """One row for each key, the last in the files. Rows have `origin`, `line`, `stamp` and `wall`."""
-    if not rows.duplicated(keys).any():
+    """One row for each key, the last in the files. Rows have `origin`, `line` and `wall`."""
+    # Sorting the times takes far less time and memory than hashing all the keys.
+    if np.diff(np.sort(rows[keys[-1]])).all() or not rows.duplicated(keys).any():
         return rows
     distinct = rows.drop_duplicates([*keys, *values], keep="last")
     clashes = distinct[distinct.duplicated(keys, keep=False)]
@@ -37,7 +39,7 @@ def _clash(clashes: pd.DataFrame, keys: list[str]) -> str:
     other = "" if second["origin"] == first["origin"] else f"{second['origin']}, "
     return (
         f"{first['origin']}, line {first['line']} and {other}line {second['line']}: "
-        f"two values{whose} at {quoted(first['stamp'])}"
+        f"two values{whose} at {pd.Timestamp(first['wall'], unit='s')}"
     )
 
 

@@ -7,15 +7,17 @@ import pandas as pd
 
 from agents.clock import DAY, HOUR, MINUTE
 from agents.errors import GustlineError
-from stream.files.cells.layout import Table
+from stream.files.cells.table import Table
 from stream.files.notes import Notes, listed, quoted
 from stream.files.tables import ReadOptions
 from stream.files.text import words
 from stream.files.text.stamps import Stamps
 from stream.files.text.words import Words
+from stream.files.text.zone_names import zone_from_flag
 from stream.files.values.time_columns import dated_columns, read_times
-from stream.files.values.zones import choose_zone, runs_through_spring, to_utc, zone_from_flag
+from stream.files.values.zones import choose_zone, runs_through_spring, to_utc
 
+KNOWN_IN_ADVANCE = "The weather has no issue times, so it counts as known in advance."
 _LEAD = Words(
     r"\blead horizon (forecast|fcst|fc)_?(hour|step|period) ahead steprange", "hors step fhr fh fxx tau"
 )
@@ -32,21 +34,28 @@ Role = tuple[Stamps, list[str]]
 
 
 def read_run_times(
-    table: Table, among: list[str], series: "pd.Series[int]", options: ReadOptions, notes: Notes
+    table: Table, among: list[str], series: pd.DataFrame, options: ReadOptions, notes: Notes
 ) -> pd.DataFrame:
-    """`valid_time`, `issue_time` and `available_at` as known, in UTC seconds; and `stamp` and `wall`."""
+    """`valid_time`, `issue_time` and `available_at` as known, in UTC seconds; and `wall`."""
     dated = dated_columns(table)
     lead = next((name for name in among if _LEAD.within(name) and name not in dated), None)
+    if lead is None and any(map(words.ISSUE.within, dated)):
+        # A valid time that is a small number counts from the issue time.
+        lead = next(
+            (name for name in among if words.VALID.within(name) and table.holds(name, r"\d{1,3}(\.0*)?")),
+            None,
+        )
+        lead = None if any(map(words.VALID.within, dated)) else lead
     roles = _roles(table, [name for name in among if name != lead], dated, options, notes)
     flag = _zone_flag(roles, lead is not None, options, notes)
     times = {}
     for role, (stamps, columns) in roles.items():
         zone = choose_zone(table, stamps, columns, flag, notes)
         if role == "valid_time" and "issue_time" in roles:
-            series = series * len(series) + pd.factorize(roles["issue_time"][0].wall)[0]
+            series = series.assign(run=roles["issue_time"][0].wall)
         # Every row of a run repeats the run's own times, which is no sign of a clock change.
         is_per_row = role == "valid_time" and lead is None
-        apart = series if is_per_row else pd.Series(range(len(series)), series.index)
+        apart = series if is_per_row else series.index.to_frame(name="row")
         times[role] = to_utc(table, stamps, zone, apart, stamps.wall.notna())
 
     main, columns = roles.get("valid_time") or roles["issue_time"]
@@ -72,8 +81,8 @@ def read_run_times(
     if "issue_time" not in times and "available_at" in times:
         times["issue_time"] = times["available_at"]
     if "issue_time" not in times:
-        notes.assume("The weather has no issue times, so it counts as known in advance.")
-    return pd.DataFrame(times).assign(stamp=main.text, wall=main.wall)
+        notes.assume(KNOWN_IN_ADVANCE)
+    return pd.DataFrame(times).assign(wall=main.wall)
 
 
 def _roles(
@@ -149,5 +158,5 @@ def _duration(text: str, unit: int) -> float:
         return float(match[1].replace(",", ".")) * unit
     try:
         return pd.Timedelta(text + ":00" if text.count(":") == 1 else text).total_seconds()
-    except ValueError:
+    except (ValueError, OverflowError):
         return float("nan")

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from agents.arrays import Floats
 from agents.clock import HOUR, MINUTE, format_duration
 from agents.errors import GustlineError
 from stream.files.notes import Notes
@@ -14,11 +15,17 @@ _STEADY_RUN = 12
 
 def usual_step(times: "pd.Series[float] | pd.Series[int]") -> int | None:
     """The commonest distance between times, in seconds; None if there is only one time."""
-    gaps = np.diff(np.unique(times.dropna())).astype(float)
+    gaps, counts = np.unique(np.diff(distinct(times)).astype(float), return_counts=True)
     for step in _USUAL_STEPS:
         gaps[np.abs(gaps - step) <= _JITTER * step] = step
-    distances, counts = np.unique(gaps, return_counts=True)
-    return int(distances[counts.argmax()]) if len(gaps) else None
+    steps, which = np.unique(gaps, return_inverse=True)
+    return int(steps[np.bincount(which, counts).argmax()]) if len(gaps) else None
+
+
+def distinct(times: "pd.Series[float] | pd.Series[int] | pd.Index[int]") -> Floats:
+    """The times in order, each once."""
+    seconds: Floats = np.asarray(times.dropna(), float)
+    return seconds if (seconds[1:] > seconds[:-1]).all() else np.unique(seconds)
 
 
 def with_intervals(rows: pd.DataFrame, notes: Notes) -> pd.DataFrame:
@@ -31,9 +38,7 @@ def with_intervals(rows: pd.DataFrame, notes: Notes) -> pd.DataFrame:
         origin = next(iter(rows["origin"]), "the file")
         raise GustlineError(f"{origin} has only one time, which does not tell how long a reading lasts")
     times = _on_the_grid(rows["time"], step, notes)
-    lengths = (
-        _lengths(times[measured], rows["is_start"][measured], step, notes).reindex(rows.index).fillna(step)
-    )
+    lengths = _lengths(times.where(measured), rows["is_start"], step, notes)
     return rows.assign(time=times + lengths * rows["is_start"], step=lengths)
 
 
@@ -51,15 +56,20 @@ def _lengths(
     times: "pd.Series[float]", is_start: "pd.Series[bool]", step: int, notes: Notes
 ) -> "pd.Series[float]":
     """Seconds that each reading covers. That is `step`, unless the series changes its rate for good."""
-    distinct = np.unique(times)
-    gaps = pd.Series(distinct, distinct).diff()
-    run_lengths = gaps.groupby((gaps != gaps.shift()).cumsum()).transform("size")
-    steady = gaps.where((run_lengths >= _STEADY_RUN) & (gaps <= HOUR))
-    if steady.nunique() < 2:
+    seconds = distinct(times)
+    apart = np.diff(seconds, prepend=np.nan)
+    starts = np.flatnonzero(np.r_[True, apart[1:] != apart[:-1]])
+    run_lengths = np.diff(starts, append=len(apart))
+    if (
+        len(apart) == 0
+        or len(np.unique(apart[starts][(run_lengths >= _STEADY_RUN) & (apart[starts] <= HOUR)])) < 2
+    ):
         return pd.Series(float(step), times.index)
+    gaps = pd.Series(apart, seconds)
+    steady = gaps.where((run_lengths.repeat(run_lengths) >= _STEADY_RUN) & (gaps <= HOUR))
     rates = " and ".join(format_duration(int(gap)) for gap in steady.dropna().unique()[:4])
     notes.assume(f"The step changes within the series, between {rates}.")
     before, after = steady.bfill().ffill(), steady.shift(-1).ffill().bfill()
     # A gap is no steady run, but a reading never covers more than the time to its neighbour.
     before, after = before.clip(upper=gaps), after.clip(upper=gaps.shift(-1))
-    return times.map(after).where(is_start, times.map(before))
+    return times.map(after).where(is_start, times.map(before)).fillna(step)

@@ -8,23 +8,32 @@ from pathlib import Path, PurePath
 import numpy as np
 import pandas as pd
 
+from agents.clock import DAY
 from agents.errors import GustlineError
 from agents.settings import MAX_NAME_LENGTH
-from stream.files.cells.layout import NothingToRead, Table, read_each
+from stream.files.cells.loading import read_each, refusing_in_one_line
+from stream.files.cells.table import NothingToRead, Table
 from stream.files.notes import Notes, listed
+from stream.files.series.ensembles import mean_and_spread
 from stream.files.series.power_columns import named_as_power
 from stream.files.series.repeats import without_repeats
 from stream.files.series.reshaping import reshaped
-from stream.files.series.run_times import read_run_times
-from stream.files.series.wind_columns import read_wind, wind_columns
+from stream.files.series.run_times import KNOWN_IN_ADVANCE, read_run_times
+from stream.files.series.wind_columns import read_wind, wind_series
+from stream.files.series.wind_names import Variable, Variant, wind_variable
 from stream.files.tables import ReadOptions, WeatherTable
 from stream.files.text import words
 from stream.files.text.words import Words
-from stream.files.values.time_columns import dated_columns, part_columns
+from stream.files.values.time_columns import dated_columns, is_clock, part_columns
 from stream.files.values.zones import as_utc
 
 TIME_COLUMNS = ["issue_time", "available_at", "valid_time"]
 _MOST_SOURCES = 100
+_GLANCE = 100_000
+_MEMBER = Words(
+    "(ens(emble)?_?)?(member|mem|number)(_?(id|no|number))? ens(emble)? reali[sz]ation perturbation.*"
+)
+_ADVICE = "add a column with each row's issue time or location"
 _NAMES_A_PLACE = Words("zone location station site farm", "lat latitude lon longitude")
 
 
@@ -34,11 +43,14 @@ class NoWind(NothingToRead):
 
 @dataclass
 class _Source:
-    """Rows of one place from one or more files. `place` is empty if the files name none."""
+    """Rows of one place from one or more files. `place` is empty if the files name none.
+
+    `name_in_file` tells the source from others in the same file, and is empty if there are none.
+    """
 
     stem: str
     place: str
-    is_one_of_several: bool
+    name_in_file: str
     variables: list[str]
     rows: pd.DataFrame
     notes: Notes
@@ -50,9 +62,14 @@ class _Source:
 
 def read_weather(paths: Sequence[Path], options: ReadOptions) -> list[WeatherTable]:
     """Files that continue each other are one source; files or places with the same times are several."""
+    with refusing_in_one_line(paths):
+        return _sources(paths, options)
+
+
+def _sources(paths: Sequence[Path], options: ReadOptions, most_rows: int | None = None) -> list[WeatherTable]:
     of_files = Notes()
     sources: list[_Source] = []
-    for parts in read_each(paths, lambda table, _: _parts(table, options), of_files):
+    for parts in read_each(paths, lambda table, _: _parts(table.head(most_rows), options), of_files):
         for part in parts:
             earlier = next((source for source in sources if _continues(source, part)), None)
             if earlier is None:
@@ -69,9 +86,10 @@ def read_weather(paths: Sequence[Path], options: ReadOptions) -> list[WeatherTab
 
 
 def weather_beside_power(paths: Sequence[Path], options: ReadOptions) -> list[WeatherTable]:
-    """The wind in a power file, if it has any that can be read. It may be measured, not forecast."""
+    """The wind in a power file, if its first rows have any. It may be measured, not forecast."""
     try:
-        return read_weather(paths, options)
+        with refusing_in_one_line(paths):
+            return _sources(paths, options, _GLANCE)
     except GustlineError:
         return []
 
@@ -88,58 +106,108 @@ def _own_options(table: Table, options: ReadOptions) -> ReadOptions:
 
 
 def _parts(table: Table, options: ReadOptions) -> list[_Source]:
-    """The table's rows, split by file and by place."""
+    """The table's rows, split by file, by place and by model."""
     notes, options = Notes(), _own_options(table, options)
     table = reshaped(table, notes)
     # DD is the day beside a year, and the wind's direction anywhere else.
     parts_of_time = part_columns(table, table.columns)
     day = parts_of_time.get("day") if "year" in parts_of_time else None
-    columns = wind_columns(table, [name for name in table.columns if name != day], notes)
-    if not columns:
+    series = wind_series(table, [name for name in table.columns if name != day], notes)
+    if not series:
         raise NoWind(
             f"{table.name}: none of {listed(table.columns)} is wind; "
             "name the columns like u_100m and v_100m, or wind_speed_100m and wind_direction_100m"
         )
-    wind = read_wind(table, columns, options, notes)
-    among = [name for name in table.columns if name not in columns.values() and not named_as_power(name)]
-    place = _places(table, among)
-    rows = table.places.assign(place=place)
-    times = read_run_times(table, among, rows.groupby(["origin", "place"]).ngroup(), options, notes)
-    rows = pd.concat([rows, times, wind], axis=1)
-    has_time = times.filter(TIME_COLUMNS).notna().all(axis=1)
-    has_wind = wind.loc[:, ~wind.columns.str.startswith("direction")].notna().any(axis=1)
-    if not (has_time & has_wind).any():
-        raise NothingToRead(f"{table.name} has no row with both a time and a wind speed")
-    notes.skip("rows without a time", (~has_time).sum())
-    notes.skip("rows without wind", (has_time & ~has_wind).sum())
-
-    rows = rows[has_time & has_wind]
-    places_in = rows.groupby("origin")["place"].nunique().to_dict()
-    parts = [
-        _Source(
-            _stem(str(origin)),
-            str(where),
-            places_in[origin] > 1,
-            list(wind.columns),
-            part,
-            Notes(notes.assumed[:]),
-        )
-        for (origin, where), part in rows.groupby(["origin", "place"], sort=False)
+    read = {name for columns in series.values() for name in columns.values()}
+    among = [
+        name
+        for name in table.columns
+        if name == day or not (name in read or wind_variable(name) or named_as_power(name))
     ]
+    member = next(
+        (name for name in among if _MEMBER.are_all_of(name) and table.cells[name].nunique() > 1), None
+    )
+    rows = table.places.assign(
+        place=_places(table, among, member), member=table.cells[member] if member else ""
+    )
+    times = read_run_times(table, among, rows[["origin", "place", "member"]], options, notes)
+    has_time = times.filter(TIME_COLUMNS).notna().all(axis=1)
+    notes.skip("rows without a time", (~has_time).sum())
+    rows = pd.concat([rows, times], axis=1)[has_time]
+
+    parts: list[_Source] = []
+    labels = dict.fromkeys(variant.label for variant in series)
+    for label in labels:
+        own = Notes(notes.assumed[:])
+        variants = {variant: columns for variant, columns in series.items() if variant.label == label}
+        wind = _with_wind(table, rows, variants, options, own)
+        variables = list(wind.columns.difference([*rows.columns, *TIME_COLUMNS], sort=False))
+        places_in = wind.groupby("origin")["place"].nunique().to_dict()
+        for (origin, where), part in wind.groupby(["origin", "place"], sort=False):
+            name = f"{where if places_in[origin] > 1 else ''} {label if len(labels) > 1 else ''}".strip()
+            parts.append(_Source(_stem(str(origin)), f"{where} {label}".strip(), name, variables, part, own))
+            own = Notes(own.assumed[:])
+    if not parts:
+        raise NothingToRead(f"{table.name} has no row with both a time and a wind speed")
     parts[0].notes.skipped.update(notes.skipped)
     return parts
 
 
-def _places(table: Table, among: list[str]) -> "pd.Series[str]":
+def _with_wind(
+    table: Table,
+    rows: pd.DataFrame,
+    variants: dict[Variant, dict[Variable, str]],
+    options: ReadOptions,
+    notes: Notes,
+) -> pd.DataFrame:
+    """One model's wind beside the rows: a row for each age of run, and the members as one."""
+    has_ages = any(variant.age > 0 for variant in variants)
+    stack: list[pd.DataFrame] = []
+    variables: dict[str, None] = {}
+    for variant, columns in variants.items():
+        wind = read_wind(table, columns, options, Notes(skipped=notes.skipped) if stack else notes)
+        has_wind = wind.loc[rows.index, ~wind.columns.str.startswith("direction")].notna().any(axis=1)
+        notes.skip("rows without wind", (~has_wind).sum())
+        stack.append(rows.assign(member=rows["member"] + variant.member).join(wind)[has_wind])
+        if has_ages:
+            stack[-1]["issue_time"] = stack[-1]["valid_time"] - max(variant.age, 0) * DAY
+        variables |= dict.fromkeys(wind.columns)
+    if has_ages:
+        notes.assumed[:] = [sentence for sentence in notes.assumed if sentence != KNOWN_IN_ADVANCE]
+        notes.assume(
+            "A previous_dayN column was issued N days before its valid time. "
+            "One without that ending counts as issued at its valid time, so it is no forecast."
+        )
+    rows = pd.concat(stack, ignore_index=True)
+    if (members := rows["member"].nunique()) < 2:
+        return rows
+    notes.assume(f"The wind is the mean of an ensemble's {members} members, with the spread of their speeds.")
+    # Members that have a file each belong together. Otherwise each file is an ensemble of its own.
+    is_spread_out = rows.groupby("origin")["member"].nunique().max() == 1
+    keys = [*([] if is_spread_out else ["origin"]), "place", *(name for name in TIME_COLUMNS if name in rows)]
+    rows = without_repeats(
+        rows, ["member", *keys], list(variables), options.timezone is not None, _ADVICE, notes
+    )
+    return mean_and_spread(rows, keys, list(variables))
+
+
+def _places(table: Table, among: list[str], member: str | None) -> "pd.Series[str]":
     """For each row, what tells its source from others: a zone, a grid point, a model or a height."""
     dated = dated_columns(table)
     place = pd.Series("", table.cells.index, dtype="str")
-    stamps = table.cells[dated or among[:5]]
+    timing = [
+        *dated,
+        *part_columns(table, among).values(),
+        *(name for name in among if is_clock(table, name)),
+    ]
+    timing = list(dict.fromkeys([*timing, *filter(None, [member])]))
+    stamps = table.cells[timing or among[:5]]
     distinct = len(stamps.drop_duplicates())
     for name in among:
         cells = table.cells[name]
         is_label = words.LOCATION.within(name) or words.TURBINE.within(name)
-        if not is_label or name in dated or cells.nunique() > min(_MOST_SOURCES, len(cells) / 2):
+        is_label = is_label and not (words.UNIT.within(name) or words.OTHER_WEATHER.within(name))
+        if not is_label or name in timing or cells.nunique() > min(_MOST_SOURCES, len(cells) / 2):
             continue
         finer = (place + f" {name} " + cells).str.strip()
         count = len(stamps.assign(**{"": finer}).drop_duplicates())
@@ -172,18 +240,15 @@ def _names(sources: list[_Source]) -> list[str]:
     is_one_file = len({source.stem for source in sources}) == 1
     names: list[str] = []
     for source in sources:
-        parts = (
-            [source.stem] if not source.is_one_of_several else [source.stem * (not is_one_file), source.place]
-        )
+        parts = [source.stem * (not is_one_file or not source.name_in_file), source.name_in_file]
         name = "".join(filter(str.isprintable, " ".join(parts)))[-(MAX_NAME_LENGTH - 4) :].strip() or "source"
         names.append(f"{name} {len(names) + 1}" if name in names else name)
     return names
 
 
 def _finished(name: str, source: _Source, options: ReadOptions) -> WeatherTable:
-    advice = "add a column with each row's issue time or location"
     keys, notes = source.keys, source.notes
-    rows = without_repeats(source.rows, keys, source.variables, options.timezone is not None, advice, notes)
+    rows = without_repeats(source.rows, keys, source.variables, options.timezone is not None, _ADVICE, notes)
     frame = rows.sort_values(keys)[[*keys, *source.variables]].reset_index(drop=True)
     for key in keys:
         frame[key] = as_utc(frame[key])

@@ -1,80 +1,107 @@
-"""Which columns hold the wind, at what height, and in what unit."""
+"""Which columns hold which series of wind, and their values in m/s and degrees."""
 
-import re
+from collections import defaultdict
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from stream.files.cells.layout import NothingToRead, Table
+from agents.errors import GustlineError
+from stream.files.cells.table import NothingToRead, Table
 from stream.files.notes import Notes, listed, quoted
+from stream.files.series.wind_names import Variable, Variant, shift_of, variant_of, wind_variable_in
 from stream.files.tables import ReadOptions
 from stream.files.text import words
 from stream.files.text.numerals import NUMBER
-from stream.files.text.units import METRES_PER_SECOND, unit_in, unit_in_titles, unit_named
-from stream.files.values.numbers import read_numbers, unit_in_cells
-
-Variable = tuple[str, int | None]
-"""u, v, speed or direction, and its height in metres."""
+from stream.files.text.units import METRES_PER_SECOND, unit_from_flag, unit_in
+from stream.files.values.numbers import read_numbers
+from stream.files.values.statements import stated_units, unclear_unit
 
 _COMPASS = "N NNE NE ENE E ESE SE SSE S SSW SW WSW W WNW NW NNW".split()  # noqa: SIM905
 _FASTEST_WIND = 120.0
-_MOST_HEIGHTS = 16
-_FOOT = 0.3048
+_MOST_VARIABLES = 32
+_SUMMARY = words.Words(whole="mean avg average median")
+_FASTEST_MEDIAN = 25.0
+_ENOUGH_TO_JUDGE = 24
 
 
-def wind_variable(name: str) -> Variable | None:
-    unit = unit_in(name)
-    is_speed_unit = unit is not None and unit.kind == "speed"
-    if words.SPREAD.within(name) or words.NOT_WIND.within(name) or words.POWER.within(name):
-        return None
-    if words.WIND_DIRECTION.within(name):
-        return "direction", _height(name)
-    if unit and not is_speed_unit and not re.search(r"(?i)w$", name):
-        return None
-    bare = words.without_brackets(name)
-    for kind, spellings in (("u", words.EASTWARD), ("v", words.NORTHWARD)):
-        if spellings.within(bare):
-            return kind, _height(name)
-    if words.WIND_SPEED.within(name) or (is_speed_unit and words.WIND.within(name)):
-        return "speed", _height(name)
-    return None
+def wind_series(table: Table, among: list[str], notes: Notes) -> dict[Variant, dict[Variable, str]]:
+    """The columns of each model, member and age of run."""
+    variables = {
+        name: variable
+        for name in among
+        if (variable := wind_variable_in(table, name)) and table.holds(name, f"{NUMBER}|[NESW]{{1,3}}")
+    }
+    variables = {name: variables[name] for name in _unshifted(table, variables, notes)}
+    variants = {name: variant_of(name) for name in variables}
+    # What else a name says is a label only where it tells two speeds at one height apart.
+    labels = defaultdict(set)
+    for name, (kind, height) in variables.items():
+        if kind in ("speed", "u"):
+            labels[height, variants[name].member, variants[name].age].add(variants[name].label)
+    if all(len(some) == 1 for some in labels.values()):
+        variants = {name: replace(variant, label="") for name, variant in variants.items()}
+    has_members = any(variant.member for variant in variants.values())
+
+    found: dict[Variant, dict[Variable, str]] = defaultdict(dict)
+    for name, variable in variables.items():
+        is_summary = has_members and not variants[name].member and _SUMMARY.within(name)
+        if not is_summary and found[variants[name]].setdefault(variable, name) != name:
+            twin = found[variants[name]][variable]
+            if variable[0] != "direction" and unit_in(name) == unit_in(twin):
+                found[replace(variants[name], label=name)][variable] = name
+    series = {variant: chosen for variant in found if (chosen := _by_height(found, variant, has_members))}
+    read = {name for chosen in series.values() for name in chosen.values()}
+    if not read and (halves := [name for name, (kind, _) in variables.items() if kind in ("u", "v")]):
+        raise NothingToRead(f"{table.name}: {quoted(halves[0])} needs the wind's other component beside it")
+    if others := [name for name in variables if name not in read]:
+        notes.assume(f"Of wind that is given twice or only in part, {listed(others)} is not used.")
+    return series
 
 
-def _height(name: str) -> int | None:
-    text = words.folded(re.sub(r"(?<=\d)\.\d+|(?i:s\W*-1)", " ", name))
-    if match := re.search(r"\b(\d{1,4}) (?:ft|feet)\b(?! s\b)", text):
-        return round(int(match[1]) * _FOOT)
-    match = re.search(r"\b(\d{1,4}) (?:m[a-z]?|magl|met(?:er|re)s?)\b", text)
-    match = match or re.search(r"\b([1-9]\d{1,2})\b(?! (?:min|h))", text)
-    is_turbine_number = words.TURBINE.within(name) and not re.search(r"\d m", text)
-    return int(match[1]) if match and not is_turbine_number else None
+def _unshifted(table: Table, variables: dict[str, Variable], notes: Notes) -> list[str]:
+    """A table of features holds copies of the wind that were moved in time."""
+    plain = {variable: name for name, variable in variables.items() if shift_of(name) is None}
+    shifted = {name: shift for name in variables if (shift := shift_of(name)) is not None}
+    for name, shift in shifted.items():
+        base = plain.get(variables[name])
+        if base is None or (
+            shift > 0 and (table.cells[name] == table.cells[base].shift(-shift)).mean() < 0.5
+        ):
+            raise GustlineError(
+                f"{table.name}: {quoted(name)} is the wind at another time than its row's; "
+                "give each value a row of its own, with its issue time and lead"
+            )
+    if shifted:
+        notes.assume(f"{listed(shifted)} are the wind moved in time, and are left out.")
+    return [name for name in variables if name not in shifted]
 
 
-def wind_columns(table: Table, among: list[str], notes: Notes) -> dict[Variable, str]:
-    """For each height, u and v if the table has both; otherwise speed, with the nearest direction."""
-    found: dict[Variable, str] = {}
-    twins = []
-    for name in among:
-        variable = wind_variable(name)
-        if variable and table.holds(name, f"{NUMBER}|[NESW]{{1,3}}"):
-            if variable in found:
-                twins.append(name)
-            found.setdefault(variable, name)
-    if twins:
-        notes.assume(f"Of several columns for one height, the first is read, and not {listed(twins)}.")
-    directions = {height: name for (kind, height), name in found.items() if kind == "direction"}
+def _by_height(
+    found: dict[Variant, dict[Variable, str]], variant: Variant, has_members: bool
+) -> dict[Variable, str]:
+    """For each height, u and v if there are both; otherwise speed, with the nearest direction."""
+    own = found[variant]
+    # A vane with no speed of its own, or on one of a mast's booms, serves every sensor.
+    shared = [
+        columns
+        for other, columns in found.items()
+        if replace(other, label=variant.label) == variant
+        and (len(other.label) < 2 or all(kind == "direction" for kind, _ in columns))
+    ]
+    directions = {
+        h: name for columns in (*shared, own) for (kind, h), name in columns.items() if kind == "direction"
+    }
     chosen: dict[Variable, str] = {}
-    heights = {height for kind, height in found if kind != "direction"}
-    for height in sorted(heights, key=lambda height: height or 0)[:_MOST_HEIGHTS]:
-        if ("u", height) in found and ("v", height) in found:
-            chosen |= {(kind, height): found[kind, height] for kind in "uv"}
-        elif ("speed", height) in found:
-            chosen["speed", height] = found["speed", height]
+    heights = sorted({height for kind, height in own if kind != "direction"}, key=lambda height: height or 0)
+    for height in heights[: _MOST_VARIABLES // (3 if has_members else 2)]:
+        if ("u", height) in own and ("v", height) in own:
+            chosen |= {(kind, height): own[kind, height] for kind in "uv"}
+        elif ("speed", height) in own:
+            chosen["speed", height] = own["speed", height]
             if directions:
                 distances = {other: abs((other or 0) - (height or 0)) for other in directions}
                 chosen["direction", height] = directions[min(distances, key=distances.__getitem__)]
-    if not chosen and (halves := [name for (kind, _), name in found.items() if kind in ("u", "v")]):
-        raise NothingToRead(f"{table.name}: {quoted(halves[0])} needs the wind's other component beside it")
     return chosen
 
 
@@ -105,18 +132,32 @@ def read_wind(table: Table, columns: dict[Variable, str], options: ReadOptions, 
 def _speeds(table: Table, column: str, options: ReadOptions, notes: Notes) -> "pd.Series[float]":
     if words.Words("beaufort", "bft").within(column):
         raise NothingToRead(f"{table.name}: {quoted(column)} is a wind force; export the speed, as in m/s")
-    stated = [
-        unit_in(column),
-        unit_named(unit_in_cells(table, column) or "none"),
-        unit_in_titles(table.titles),
-        unit_named(options.unit) if options.unit else None,
-    ]
-    unit = next((unit for unit in stated if unit and unit.kind == "speed"), None)
-    if unit is None:
-        notes.assume("Wind is in m/s, as its header names no unit.")
-    elif unit != METRES_PER_SECOND:
-        notes.assume(f"Wind in {unit.name} was turned into m/s.")
-    return read_numbers(table, column, options, notes) * (unit or METRES_PER_SECOND).factor
+    values = read_numbers(table, column, options, notes)
+    units, source = stated_units(table, column, of_speed=True)
+    flagged = unit_from_flag(options.unit) if options.unit else None
+    if (
+        flagged
+        and flagged.kind == "speed"
+        and all(unit.doubt or unit.kind != "speed" for unit in units.values())
+    ):
+        units, source = {"": flagged}, None
+    units = {entry: unit for entry, unit in units.items() if unit.kind == "speed" or unit.doubt}
+    advice = "name it in the header, as in 'wind speed (km/h)' or 'wind speed (0.1 m/s)'"
+    for unit in units.values():
+        if unit.doubt:
+            raise GustlineError(f"{unclear_unit(table, column, unit)}; {advice}")
+        if unit != METRES_PER_SECOND:
+            notes.assume(f"Wind in {unit.name} was turned into m/s.")
+    if source:
+        return values * table.cells[source].map({entry: unit.factor for entry, unit in units.items()}).astype(
+            float
+        )
+    if units:
+        return values * units[""].factor
+    if values.count() >= _ENOUGH_TO_JUDGE and values.quantile(0.5) > _FASTEST_MEDIAN:
+        raise GustlineError(f"{table.name}: {quoted(column)} has no unit, and is too fast for m/s; {advice}")
+    notes.assume("Wind is in m/s, as its header names no unit.")
+    return values
 
 
 def _directions(table: Table, column: str, options: ReadOptions, notes: Notes) -> "pd.Series[float]":

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from agents.clock import DAY, HOUR, MINUTE
 from agents.errors import GustlineError
@@ -27,22 +28,25 @@ _DATE_FORMS = (
     r"\d\d?[ _]\d\d?[ _]\d{4}|\d{4}[ _]\d\d?[ _]\d\d?\b",
     rf"\d(?:st|nd|rd|th)?[-/. ]*{_MONTH}[-/., ]*\d\d",
     rf"\b{_MONTH}[-/. ]+\d\d?[a-z]*[-/., ]+\d\d",
-    r"\d{8}[t _-]\d",
+    r"\d{8}[t _/-]\d",
 )
 DATE = rf".{{0,12}}?(?:{'|'.join(_DATE_FORMS)}).*"
 CLOCK = r"\d\d?[ab]?(?:[:h]\d\d.*|\.\d\d\.\d\d| ?[ap]m| ?- ?\d\d?)"
 
 _STAMP = (
-    r"^(?:(?P<compact>(?:19|20)\d{6})[t _:-]*"
+    r"^(?:(?P<compact>(?:19|20)\d{6})[t _:/-]*"
     rf"|(?P<a>\d{{1,4}}|{_MONTH}){_GAP}(?P<b>\d\d?|{_MONTH}){_GAP}(?P<c>\d{{4}}|\d\d?)(?:$|[日t _,:.@-]+))"
     r"(?:(?P<hour>\d\d?)(?:[:.h-]?(?P<minute>\d\d))?(?:[:.-]?(?P<second>\d\d(?:[.,]\d+)?))?)?"
-    r" ?(?P<half>[ap]m)? ?\(?(?P<zone>[a-z/]*) ?(?P<offset>[-+]\d\d?(?::?\d\d)?)?\)?$"
+    r" ?(?P<half>[ap]m)? ?\(?(?P<zone>(?:[a-z/_]+(?: [a-z]+)*)?) ?(?P<offset>[-+]\d\d?(?::?\d\d)?)?\)?$"
 )
 _REWRITES = {
     r"^'|^=\"|\"$": "",
     r"\s+": " ",
     "[\u2212\u2013\u2014]": "-",
-    rf"^{_WEEKDAY}| uhr| ?\[.*\]$| \([a-z]+ [a-z ]+\)$": "",
+    rf"^{_WEEKDAY}| uhr": "",
+    # A zone's name adds nothing to an offset.
+    r"(z|[-+]\d\d:?\d\d)(?: ?\[.*\]| \([a-z]+ [a-z ]+\))$": r"\1",
+    r" ?\[(.*)\]$": r" \1",
     r"(\d)(?:st|nd|rd|th)\b": r"\1",
     r" (?:at|de|of) ": " ",
     r"([ap])\. ?m\.?": r"\1m",
@@ -53,7 +57,7 @@ _REWRITES = {
     r"(\d) ?(?:d|dst|\*|x)$": r"\1",
     r"(\d)[ab]:": r"\1:",
 }
-_INTERVAL = r"^(.*\d[:h]\d\d[^/]*?)(?: (?:-|to|bis) |/)\d.*?( ?\([a-z/]+\))?$"
+_INTERVAL = r"^(.*\d[:h]\d\d[^/]*?)(?: (?:-|to|bis) |/)(?:\d|pt?\d).*?( ?\([a-z/]+\))?$"
 ZONE_HOURS = {
     **{"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "mez": 1, "cest": 2, "mesz": 2},
     **{"eet": 2, "eest": 3, "jst": 9, "aest": 10, "aedt": 11, "nzst": 12, "nzdt": 13},
@@ -63,6 +67,8 @@ _ORDERS = {"dmy": "cba", "mdy": "cab", "ymd": "abc"}
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _EXCEL_EPOCH_DAYS = 25569
 _YEARS = (1950, 2100)
+_ANY_DAY = "1970-01-01"
+_PIECE = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -84,30 +90,67 @@ def parse_stamps(text: "pd.Series[str]", origin: str, date_order: str | None, no
     counted = _counted_time(text, notes)
     if counted is not None:
         return counted
-    codes, distinct = pd.factorize(text)
-    plain = pd.Series(distinct).str.lower()
+    (date_codes, dates), (clock_codes, clocks) = _dates_and_clocks(text)
+    days = _parsed(dates, origin, date_order, notes)
+    times = _parsed((_ANY_DAY + " " + clocks).str.strip(), origin, None, notes)
+    wall = days.wall.to_numpy()[date_codes] + times.wall.to_numpy()[clock_codes]
+    offset = np.broadcast_to(np.nan, len(text))
+    if days.offset.notna().any() or times.offset.notna().any():
+        offset = np.fmax(days.offset.to_numpy()[date_codes], times.offset.to_numpy()[clock_codes])
+    return Stamps(
+        pd.Series(wall, text.index, copy=False),
+        pd.Series(offset, text.index, copy=False),
+        text,
+        days.zone_name or times.zone_name,
+        days.label or times.label,
+    )
+
+
+def _dates_and_clocks(text: "pd.Series[str]") -> list[tuple[NDArray[np.int32], "pd.Series[str]"]]:
+    """The distinct dates and times of day, which are few however long the file is, and which each row has.
+
+    A stamp that does not start with a date in figures stays whole, as a date with no time of day.
+    """
+    between = "T" if text.head(100).str.match(r"[\d-]{10}T").any() else " "
+    dates, clocks = [], []
+    for start in range(0, len(text), _PIECE):
+        stamps = pa.chunked_array(
+            pa.array(text.iloc[start : start + _PIECE], pa.large_string())
+        ).combine_chunks()
+        halves = pc.list_slice(
+            pc.split_pattern(stamps, between, max_splits=1), 0, 2, return_fixed_size_list=True
+        )
+        date, clock = pc.list_element(halves, 0).dictionary_encode(), pc.list_element(halves, 1).fill_null("")
+        is_date = pc.match_substring_regex(date.dictionary, r"^\d{1,4}[-/.]\d\d?[-/.]\d{1,4}$")
+        if not pc.all(is_date).as_py():
+            is_split = is_date.take(date.indices)
+            date = pc.if_else(is_split, date.dictionary_decode(), stamps).dictionary_encode()
+            clock = pc.if_else(is_split, clock, "")
+        dates.append(date)
+        clocks.append(clock.dictionary_encode())
+    coded = (pa.chunked_array(pieces).unify_dictionaries().combine_chunks() for pieces in (dates, clocks))
+    return [(part.indices.to_numpy(), part.dictionary.to_pandas()) for part in coded]
+
+
+def _parsed(text: "pd.Series[str]", origin: str, date_order: str | None, notes: Notes) -> Stamps:
+    plain = text.str.lower()
     is_interval = False
     if not plain.str.fullmatch(r"[\d-]{8,10}([t ]?[\d:]+(z|\+[\d:]+)?)?").all():
         plain, is_interval = _interval_starts(_rewritten(plain))
     parts = _extract(plain, _STAMP)
     wall = _days(parts, origin, date_order, notes) * DAY + _seconds_of_day(parts)
     offset, zone_name = _offsets(parts)
-    return Stamps(
-        pd.Series(wall.round().to_numpy()[codes], text.index),
-        pd.Series(offset.to_numpy()[codes], text.index),
-        text,
-        zone_name,
-        "start" if is_interval else None,
-    )
+    return Stamps(wall.round(), offset, text, zone_name, "start" if is_interval else None)
 
 
 def _counted_time(text: "pd.Series[str]", notes: Notes) -> Stamps | None:
     """Epoch time in any unit, or a spreadsheet's day number."""
-    is_number = text.str.fullmatch(r"\d+([.,]\d+)?([eE]\+?\d+)?")
-    is_compact = text.str.fullmatch(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d(\d\d){0,3}")
-    if is_number.mean() < 0.5 or is_compact.sum() > 0.9 * is_number.sum():
+    number, some = r"[0-9]+([.,][0-9]+)?([eE]\+?[0-9]{1,2})?", text.iloc[:: len(text) // 1000 + 1]
+    is_compact = some.str.fullmatch(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d(\d\d){0,3}")
+    numbers = some.str.fullmatch(number).sum()
+    if numbers < 0.5 * len(some) or is_compact.sum() > 0.9 * numbers:
         return None
-    counts = text.where(is_number).str.replace(",", ".").astype(float)
+    counts = _number(text.where(text.str.fullmatch(number), "").str.replace(",", "."))
     if 2e4 < counts.median() < 8e4:
         notes.assume("Times are a spreadsheet's day numbers, counted from 1900.")
         seconds, offset = (counts - _EXCEL_EPOCH_DAYS) * DAY, np.nan
@@ -160,7 +203,8 @@ def _offsets(parts: pd.DataFrame) -> tuple["pd.Series[float]", str]:
     hours = {**ZONE_HOURS, "cst": -6} if "cdt" in names else ZONE_HOURS
     by_name = parts["zone"].map({name: float(hours[name] * HOUR) for name in names & set(hours)})
     stated = parts["offset"].map({text: offset_seconds(text) for text in parts["offset"].unique() if text})
-    return stated.astype(float).fillna(by_name.astype(float)), min(names - set(hours), default="")
+    stated = stated.astype(float)
+    return stated.where(stated.abs() < DAY).fillna(by_name.astype(float)), min(names - set(hours), default="")
 
 
 def offset_seconds(text: str) -> int:

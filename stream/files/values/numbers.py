@@ -6,11 +6,14 @@ import numpy as np
 import pandas as pd
 
 from agents.errors import GustlineError
-from stream.files.cells.layout import Table
+from stream.files.cells.frames import spread_over
+from stream.files.cells.table import Table
 from stream.files.notes import Notes, quoted
 from stream.files.tables import ReadOptions
 from stream.files.text.numerals import GROUPING, MINUS, MISSING, SUFFIX
+from stream.files.values.statements import marked_bad
 
+_ONE_WAY = r"-?([0-9]+|(0|[0-9]{4,})\.[0-9]+|[0-9]+\.([0-9]{1,2}|[0-9]{4,}))"
 _EITHER_WAY = r"[-+]?[1-9]\d{0,2}[.,]\d{3}"
 _DECIMAL_POINT = r"[-+]?(\d*\.\d*([eE].*)?|[1-9]\d{0,2}(,\d\d)*(,\d{3})+(\.\d*)?)"
 _DECIMAL_COMMA = r"[-+]?(\d*,\d*([eE].*)?|[1-9]\d{0,2}(\.\d{3})+(,\d*)?)"
@@ -21,14 +24,33 @@ _POSSIBLE_SENTINELS = (
     *(-99, -99.9, -8888, -32767, 99, 99.9, 99.99, 999, 999.9, 999.99),
     *(9999, 9999.9, 9999.99, 32767, 65535, 99999, 999999, 2**31 - 1, 2**32 - 1),
 )
+_EVIDENCE = 10_000
 _HUGE = 1e15
 _MOST_GARBLED = 0.05
 
 
 def read_numbers(table: Table, column: str, options: ReadOptions, notes: Notes) -> "pd.Series[float]":
-    """A column's values, NaN where a cell is blank, a sentinel or a word."""
+    """A column's values, NaN where a cell is blank, a sentinel or a word, or is marked as bad."""
     cells = table.cells[column]
-    text = _bare(cells)
+    is_clear = cells.str.fullmatch(_ONE_WAY)
+    values = _floats(cells, is_clear)
+    if not is_clear.all():
+        codes, distinct = pd.factorize(cells[~is_clear])
+        text = _bare(pd.concat([pd.Series(distinct), spread_over(cells, _EVIDENCE)], ignore_index=True))
+        parsed = _parsed(table, column, text, options, notes).to_numpy()[: len(distinct)]
+        values[~is_clear] = parsed[codes]
+        _account_for_words(table, column, list(distinct[np.isnan(parsed)]), notes)
+    bad = marked_bad(table, column, notes)
+    return _without_sentinels(values if bad is None else values.mask(bad), notes)
+
+
+def _floats(text: "pd.Series[str]", is_number: "pd.Series[bool]") -> "pd.Series[float]":
+    return (text if is_number.all() else text.where(is_number)).astype("float64[pyarrow]").astype(float)
+
+
+def _parsed(
+    table: Table, column: str, text: "pd.Series[str]", options: ReadOptions, notes: Notes
+) -> "pd.Series[float]":
     comma = text.str.fullmatch(_DECIMAL_COMMA)
     point = text.str.fullmatch(_DECIMAL_POINT)
     either = text.str.fullmatch(_EITHER_WAY)
@@ -37,28 +59,19 @@ def read_numbers(table: Table, column: str, options: ReadOptions, notes: Notes) 
     if comma.any() or text.str.contains(",", regex=False).any():
         as_comma = text.str.replace(".", "", regex=False).str.replace(",", ".", regex=False)
         text = as_comma.where(comma, text.mask(point, text.str.replace(",", "", regex=False)))
-    values = text.where(text.str.fullmatch(_PLAIN)).astype("float64[pyarrow]").astype(float)
+    return _floats(text, text.str.fullmatch(_PLAIN))
 
-    words = [cell for cell in cells[values.isna()].unique() if not re.fullmatch(MISSING, cell, re.IGNORECASE)]
-    unreadable = cells.isin(words)
-    if unreadable.any():
+
+def _account_for_words(table: Table, column: str, others: list[str], notes: Notes) -> None:
+    if words := [cell for cell in others if not re.fullmatch(MISSING, cell, re.IGNORECASE)]:
+        cells = table.cells[column]
+        unreadable = cells.isin(words)
         garbled = unreadable & cells.str.match(r"\W*\d")
         if garbled.sum() > max(1, _MOST_GARBLED * len(cells)):
             raise GustlineError(f"{table.first(garbled, cells)} in {quoted(column)} is not a number")
         notes.assume(
             f"Cells that are not numbers are missing values, as at {table.first(unreadable, cells)}."
         )
-    return _without_sentinels(values, notes)
-
-
-def unit_in_cells(table: Table, column: str) -> str | None:
-    """The unit of a column of cells like `12.5 kW`."""
-    cells = table.cells[column]
-    marked = cells[cells.str.contains(rf"\d\W?{SUFFIX}$")]
-    units = marked.str.replace(rf"^.*\d[ {GROUPING}]?", "", regex=True).str.lower().unique()
-    if len(units) > 1:
-        raise GustlineError(f"{table.name}: {quoted(column)} mixes the units {units[0]} and {units[1]}")
-    return str(units[0]) if len(units) else None
 
 
 def _bare(cells: "pd.Series[str]") -> "pd.Series[str]":
@@ -94,8 +107,9 @@ def _marks_are_commas(
     elif not has_comma or table.separator == ";":
         is_comma = has_comma
     else:
+        cells = table.cells[column]
         raise GustlineError(
-            f"{table.first(either, table.cells[column])} may have decimals or thousands; "
+            f"{table.first(_bare(cells).str.fullmatch(_EITHER_WAY), cells)} may have decimals or thousands; "
             "give --decimal comma or --decimal point"
         )
     example = text[either].iloc[0]

@@ -8,7 +8,7 @@ import pandas as pd
 
 from agents.clock import DAY, HOUR, MINUTE
 from agents.errors import GustlineError
-from stream.files.cells.layout import NothingToRead, Table
+from stream.files.cells.table import NothingToRead, Table
 from stream.files.notes import Notes, listed, quoted
 from stream.files.tables import ReadOptions
 from stream.files.text import words
@@ -17,6 +17,7 @@ from stream.files.text.words import Words
 
 _COMPACT_OR_EPOCH = r"(19|20)\d\d[01]\d[0-3]\d(\d\d){0,3}|1\d{9}(\d{3}){0,3}(\.\d+)?"
 _COUNTED = r"[2-7]\d{4}([.,]\d+)?|\d{9,19}(\.\d+)?|\d\.\d+e\+?\d+"
+_DAY_NUMBER = r"[3-5]\d{4}([.,]\d+)?"
 _MIDNIGHT = r"[ T]00:00(:00(\.0+)?)?$"
 _SPREADSHEET_DAY_ZERO = r"^(1899-12-3[01]|1900-01-01|1970-01-01)[ T]"
 _PARTS = {
@@ -34,7 +35,8 @@ _PARTS = {
     ),
     "clock": Words("time datatime hhmm uhrzeit zeit hrmn"),
 }
-_ZONE = Words("time_?zone tz")
+_OFFSET_OR_INITIALS = r"[a-z/]{1,8}|(utc|gmt)?[-+]\d\d?(:[0-5]\d)?"
+_ENDS_IN_A_CLOCK = r"[^:]*\d:\d\d(:\d\d(\.\d+)?)?( ?[ap]m)?"
 _MOST_UNREADABLE = 0.02
 
 
@@ -43,8 +45,13 @@ def dated_columns(table: Table) -> list[str]:
     dated = [
         name
         for name in table.columns
-        if table.holds(name, DATE) or (_named_as_time(name) and table.holds(name, _COMPACT_OR_EPOCH))
+        if table.holds(name, DATE)
+        or (_named_as_time(name) and table.holds(name, _COMPACT_OR_EPOCH))
+        or ((words.VALID.within(name) or words.ISSUE.within(name)) and table.holds(name, _DAY_NUMBER))
     ]
+    counted = [name for name in table.columns if words.TIME.within(name) and table.holds(name, _DAY_NUMBER)]
+    if dated and all(table.holds(name, _DAY_NUMBER) for name in dated):
+        return list(dict.fromkeys(dated + counted))
     return (
         dated
         or [
@@ -69,22 +76,22 @@ def read_times(
     among = chosen if len(chosen) > 1 else among
     parts = part_columns(table, among)
     dated = [name for name in dated_columns(table) if name in among]
-    if len(chosen) == 1 and not _is_clock(table, chosen[0]) and chosen[0] not in parts.values():
+    if len(chosen) == 1 and not is_clock(table, chosen[0]) and chosen[0] not in parts.values():
         dated = chosen
     if dated:
-        used = [max(dated, key=lambda name: _merit(table, name))]
+        used = [max(dated, key=lambda name: _merit(table, name))] if dated[1:] else dated[:]
         text = table.cells[used[0]]
     elif "year" in parts and ("day of year" in parts or {"month", "day"} <= set(parts)):
         text, used = _date_from_parts(table, parts)
     else:
-        raise NothingToRead(
-            f"{table.name}: none of {listed(table.columns)} holds a date; name the time with --time-column"
-        )
+        raise _no_date(table, chosen, parts)
 
-    clocks = [name for name in among if name not in used and _is_clock(table, name)]
+    clocks = [name for name in among if name not in used and is_clock(table, name)]
     if dated and has_time_of_day(table, used[0]):
-        zones = [name for name in table.columns if _ZONE.are_all_of(name) and table.holds(name, "[a-z/]+")]
-        text = text + " " + table.cells[zones[0]] if zones and table.holds(used[0], r".*\d:\d\d") else text
+        zones = [n for n in table.columns if words.ZONE.are_all_of(n) and table.holds(n, _OFFSET_OR_INITIALS)]
+        text = (
+            text + " " + table.cells[zones[0]] if zones and table.holds(used[0], _ENDS_IN_A_CLOCK) else text
+        )
         stamps = parse_stamps(text, table.name, options.date_order, notes)
     else:
         clocks = [name for name in clocks if name in chosen] or clocks
@@ -93,8 +100,17 @@ def read_times(
     is_pair = any(_side(name) == "start" for name in used) and any(
         _side(name) == "end" for name in {*dated, *clocks} - set(used)
     )
-    _check_readable(table, stamps, notes)
+    _check_readable(table, stamps, options, notes)
     return replace(stamps, label="start") if is_pair else stamps, used
+
+
+def _no_date(table: Table, chosen: list[str], parts: dict[str, str]) -> NothingToRead:
+    if day := parts.get("day") or parts.get("day of year"):
+        return NothingToRead(
+            f"{table.name}: the days in {quoted(day)} are numbered and have no date; add a column of dates"
+        )
+    advice = "add a column of dates" if chosen or "hour" in parts else "name the time with --time-column"
+    return NothingToRead(f"{table.name}: none of {listed(chosen or table.columns)} holds a date; {advice}")
 
 
 def label_in_header(columns: Sequence[str]) -> Literal["start", "end"] | None:
@@ -129,22 +145,27 @@ def part_columns(table: Table, among: Sequence[str]) -> dict[str, str]:
     return parts
 
 
-def _is_clock(table: Table, name: str) -> bool:
+def is_clock(table: Table, name: str) -> bool:
     is_dotted = _PARTS["clock"].are_all_of(name) and table.holds(name, r"\d\d\.[0-5]\d")
     return is_dotted or table.holds(name, f"{CLOCK}|{_SPREADSHEET_DAY_ZERO[1:]}.*")
 
 
 def has_time_of_day(table: Table, name: str) -> bool:
-    sample = table.cells[name].str.replace(_MIDNIGHT, "", regex=True)
-    return bool(sample.str.contains(r"\d[:hT]\d|\d{9}|\d{5}[.,]\d|[-/.]\d+[ _]+\d|\d{8}[ _-]\d").any())
+    cells = table.cells[name]
+
+    def shows_one(some: "pd.Series[str]") -> bool:
+        later = some.str.replace(_MIDNIGHT, "", regex=True)
+        return bool(later.str.contains(r"\d[:hT]\d|\d{9}|\d{5}[.,]\d|[-/.]\d+[ _]+\d|\d{8}[ _/-]\d").any())
+
+    return shows_one(cells.head(1000)) or shows_one(cells.drop_duplicates())
 
 
 def _merit(table: Table, name: str) -> tuple[bool, ...]:
     """Of several time columns, the best is about the reading itself, complete, in UTC, and a start."""
     has_offset = table.holds(name, r".*\d:\d\d(\.\d+)? ?(z|[-+]\d\d:?\d\d)")
     return (
-        not words.AVAILABLE_AT.within(name) and not _is_clock(table, name),
-        table.cells[name].nunique() > 1,
+        not words.AVAILABLE_AT.within(name) and not is_clock(table, name),
+        bool((table.cells[name] != table.cells[name].iloc[0]).any()),
         has_time_of_day(table, name),
         has_offset or Words("utc gmt").within(name),
         _side(name) == "start",
@@ -231,16 +252,19 @@ def _after_midnight(days: Stamps, numbers: dict[str, "pd.Series[float]"], notes:
     return replace(days, wall=days.wall + seconds.mask(is_numbered, 0), elapsed=seconds.where(is_numbered, 0))
 
 
-def _check_readable(table: Table, stamps: Stamps, notes: Notes) -> None:
+def _check_readable(table: Table, stamps: Stamps, options: ReadOptions, notes: Notes) -> None:
     """A footer or a garbled row is skipped, but many unreadable times mean an unknown form."""
     unreadable = stamps.wall.isna()
+    if not unreadable.any():
+        return
     garbled = unreadable & stamps.text.str.match(r"\W*\d")
+    advice = "write the times as in 2024-05-14 13:00"
+    advice += "" if options.time_column else ", or name another column with --time-column"
     if unreadable.all():
-        raise NothingToRead(f"{table.first(unreadable, stamps.text)} is not a time; check --time-column")
+        raise NothingToRead(f"{table.first(unreadable, stamps.text)} is not a time; {advice}")
     if garbled.sum() > max(1, _MOST_UNREADABLE * len(garbled)):
         raise GustlineError(
             f"{table.first(garbled, stamps.text)} is not a time like the others, nor are "
-            f"{garbled.sum() - 1} more; check --time-column and --date-order"
+            f"{garbled.sum() - 1} more; {advice}"
         )
-    if unreadable.any():
-        notes.assume(f"Rows without a time are skipped, as at {table.first(unreadable, stamps.text)}.")
+    notes.assume(f"Rows without a time are skipped, as at {table.first(unreadable, stamps.text)}.")

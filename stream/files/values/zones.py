@@ -1,52 +1,38 @@
 """From a file's wall clock to UTC, through both clock changes."""
 
-import re
-from datetime import UTC, timedelta, timezone, tzinfo
-from functools import cache
-from zoneinfo import ZoneInfo, available_timezones
+from datetime import UTC, timezone, tzinfo
 
 import numpy as np
 import pandas as pd
 
 from agents.clock import DAY, HOUR
 from agents.errors import GustlineError
-from stream.files.cells.layout import Table
+from stream.files.cells.table import Table
 from stream.files.notes import Notes, quoted
-from stream.files.text.stamps import ZONE_HOURS, Stamps, offset_seconds
-from stream.files.text.words import folded
-
-# In a header, "CET" nearly always means the clock on the wall, summer time included.
-_WALL_CLOCKS = {
-    **dict.fromkeys(("cet", "cest", "mez", "mesz"), "Europe/Brussels"),
-    **dict.fromkeys(("eet", "eest"), "Europe/Athens"),
-    **{"wet": "Europe/Lisbon", "bst": "Europe/London"},
-    **{"ept": "America/New_York", "cpt": "America/Chicago", "ppt": "America/Los_Angeles"},
-}
-_OFFSET = r"[-+](?:1[0-4]|0?\d)(?::?[0-5]\d)?"
-
-
-def zone_from_flag(text: str) -> tzinfo:
-    name = text.strip().lower()
-    if match := re.fullmatch(rf"(?:utc|gmt)? ?({_OFFSET})", name):
-        return _fixed(offset_seconds(match[1]))
-    zone = _region(name) or _abbreviated(name)
-    if zone is None:
-        raise GustlineError(f"--timezone {quoted(text)} is not a zone such as Europe/Berlin, UTC or +01:00")
-    return zone
+from stream.files.text import words
+from stream.files.text.stamps import Stamps
+from stream.files.text.zone_names import (
+    ZoneStatement,
+    fixed_zone,
+    winter_offset,
+    zone_from_flag,
+    zone_in,
+    zone_in_titles,
+)
 
 
 def choose_zone(table: Table, stamps: Stamps, columns: list[str], flag: str | None, notes: Notes) -> tzinfo:
     """An offset or UTC in the file goes before the flag, and the flag before a mere name in the file."""
     flagged = zone_from_flag(flag) if flag else None
-    stated = stamps.offset[stamps.wall.notna()]
-    if stated.notna().all():
+    bare = stamps.offset.isna() & stamps.wall.notna()
+    if not bare.any():
         notes.assume(
             "Times carry their own offset from UTC" + (", so --timezone is not used." if flag else ".")
         )
         return UTC
-    in_header = _zone_in(" ".join(columns).replace("_", " "))
-    if table.utc_offset_s is not None or in_header == UTC:
-        zone = _fixed(table.utc_offset_s or 0)
+    in_header = zone_in(" ".join(columns))
+    if table.utc_offset_s is not None or (in_header and in_header.zones == (UTC,)):
+        zone = fixed_zone(table.utc_offset_s or 0)
         notes.assume(
             f"Times are in {zone}, as the file says" + (", whatever --timezone says." if flag else ".")
         )
@@ -54,51 +40,59 @@ def choose_zone(table: Table, stamps: Stamps, columns: list[str], flag: str | No
     if flagged:
         notes.assume(f"Times are in {flagged}, as --timezone says.")
         return flagged
-    in_titles = next(filter(None, map(_zone_in, table.titles_on_time.split(","))), None)
-    if named := _zone_in(stamps.zone_name) or in_header or in_titles:
-        notes.assume(f"Times are in {named}, going by the file; --timezone changes that.")
-        return named
-    if stamps.zone_name:
-        raise GustlineError(f"{table.name}: the zone {quoted(stamps.zone_name)} is unclear; give --timezone")
-    if stated.fillna(0).any():
-        bare = stamps.offset.isna() & stamps.wall.notna()
+    in_cells = zone_in(stamps.zone_name) or ZoneStatement(stamps.zone_name, ()) if stamps.zone_name else None
+    statements = [in_cells, in_header, _zone_in_a_column(table), zone_in_titles(table.titles)]
+    # "Local time" in the header is explained by a zone in the titles.
+    for statement in sorted(filter(None, statements), key=lambda statement: not statement.zones):
+        zone = _meant(table, statement, stamps.wall)
+        notes.assume(f"Times are in {zone}, going by {quoted(statement.text)}; --timezone changes that.")
+        return zone
+    if ((stamps.offset.abs() > 0) & stamps.wall.notna()).any():
         raise GustlineError(f"{table.first(bare, stamps.text)} has no offset, unlike others; give --timezone")
     notes.assume("Times are in UTC, as the file names no zone; --timezone changes that.")
     return UTC
 
 
+def _zone_in_a_column(table: Table) -> ZoneStatement | None:
+    for name in filter(words.ZONE.are_all_of, table.columns):
+        entries = [cell for cell in table.cells[name].unique() if cell]
+        if entries:
+            stated = zone_in(f"Time zone: {entries[0]}") if len(entries) == 1 else None
+            return stated or ZoneStatement(", ".join(entries), ())
+    return None
+
+
+def _meant(table: Table, statement: ZoneStatement, wall: "pd.Series[float]") -> tzinfo:
+    """Of a region's clock and its winter time, the one that the stamps show, if it makes a difference."""
+    if not statement.zones:
+        raise GustlineError(
+            f"{table.name}: the zone {quoted(statement.text)} is unclear; give --timezone, "
+            "as in Europe/Berlin or +01:00"
+        )
+    region, *winter = statement.zones
+    if not winter:
+        return region
+    wall = wall.dropna().drop_duplicates()
+    if runs_through_spring(wall, region) or _placed(wall, region, True).equals(
+        _placed(wall, winter[0], True)
+    ):
+        return winter[0]
+    # A steady series that leaps over the hour which spring skips is on the region's clock.
+    in_the_gap = wall[_placed(wall + HOUR, region, True).isna()]
+    if (in_the_gap + 2 * HOUR).isin(wall).any() and (in_the_gap - HOUR).isin(wall).any():
+        return region
+    raise GustlineError(
+        f"{table.name}: {quoted(statement.text)} may or may not follow summer time; "
+        f"give --timezone {region} or --timezone {_winter_flag(region)}"
+    )
+
+
+def _winter_flag(zone: tzinfo) -> str:
+    return str(fixed_zone(winter_offset(zone))).removeprefix("UTC") or "UTC"
+
+
 def as_utc(seconds: "pd.Series[float] | pd.Index[float]") -> pd.DatetimeIndex:
     return pd.DatetimeIndex(seconds.to_numpy(np.int64).astype("datetime64[s]"), tz=UTC)
-
-
-def _fixed(seconds: int) -> tzinfo:
-    return timezone(timedelta(seconds=seconds))
-
-
-@cache
-def _regions() -> dict[str, str]:
-    return {name.lower(): name for name in available_timezones() if "/" in name or "DT" in name}
-
-
-def _region(name: str) -> tzinfo | None:
-    return ZoneInfo(_regions()[name]) if len(name) > 4 and name in _regions() else None
-
-
-def _abbreviated(name: str) -> tzinfo | None:
-    if name in _WALL_CLOCKS:
-        return ZoneInfo(_WALL_CLOCKS[name])
-    return _fixed(ZONE_HOURS[name] * HOUR) if name in ZONE_HOURS else None
-
-
-def _zone_in(text: str) -> tzinfo | None:
-    text = text.lower()
-    for name in re.findall(r"\b(?:europe|america|asia|africa|australia|pacific|atlantic|us)/[\w/-]+", text):
-        if zone := _region(name):
-            return zone
-    if match := re.search(rf"(?:utc|gmt) ?({_OFFSET})", text):
-        return _fixed(offset_seconds(match[1]))
-    names = ["utc" if word.endswith("utc") else word for word in folded(text).split()]
-    return next(filter(None, (_abbreviated(name) for name in names if name not in ("z", "west"))), None)
 
 
 def _placed(wall: "pd.Series[float]", zone: tzinfo, summer: bool) -> "pd.Series[float]":
@@ -122,14 +116,30 @@ def runs_through_spring(wall: "pd.Series[float]", zone: tzinfo) -> bool:
 
 
 def to_utc(
-    table: Table, stamps: Stamps, zone: tzinfo, series: "pd.Series[int]", matters: "pd.Series[bool]"
+    table: Table, stamps: Stamps, zone: tzinfo, series: pd.DataFrame, matters: "pd.Series[bool]"
 ) -> "pd.Series[float]":
-    """UTC seconds of each row. `series` tells apart turbines, places and files that share the table.
+    """UTC seconds of each row. The columns of `series` tell apart turbines, places and files.
 
     A row in the hour that the spring skips is NaN, and an error if it `matters`.
     """
     if isinstance(zone, timezone):
         return stamps.wall - stamps.offset.fillna(zone.utcoffset(None).total_seconds()) + stamps.elapsed
+    codes, days = pd.factorize(stamps.wall // DAY * DAY, use_na_sentinel=False)
+    before, after = (pd.Series(days + margin) for margin in (-DAY, 2 * DAY))
+    offsets = before - _placed(before, zone, True)
+    is_steady = offsets == after - _placed(after, zone, True)
+    utc = stamps.wall - stamps.offset.fillna(pd.Series(offsets.to_numpy()[codes], stamps.wall.index))
+    near = stamps.wall.notna() & ~is_steady.to_numpy()[codes]
+    if near.any():
+        some = Stamps(stamps.wall[near], stamps.offset[near], stamps.text[near])
+        apart = series[near].groupby(list(series.columns), dropna=False).ngroup()
+        utc[near] = _around_a_change(table.only(near), some, zone, apart, matters[near])
+    return utc + stamps.elapsed
+
+
+def _around_a_change(
+    table: Table, stamps: Stamps, zone: tzinfo, series: "pd.Series[int]", matters: "pd.Series[bool]"
+) -> "pd.Series[float]":
     wall = stamps.wall.where(stamps.offset.isna())
     early, late = _sides(wall, zone)
     # The hour that ends at a change may be stamped by the old clock: 02:00 in spring, 03:00 twice in autumn.
@@ -146,13 +156,13 @@ def to_utc(
     if skipped.any():
         raise GustlineError(
             f"{table.first(skipped, stamps.text)} does not exist in {zone}, where clocks went forward; "
-            "if the file ignores summer time, give its offset, as in --timezone +01:00"
+            f"if the file ignores summer time, give --timezone {_winter_flag(zone)}"
         )
     twice = early < late
     if twice.any():
         has_repeats = bool((is_doubled & ~twice & wall.notna()).any())
         early = early.mask(_second_pass(table, wall, series, twice, has_repeats), late)
-    return early.fillna(stamps.wall - stamps.offset) + stamps.elapsed
+    return early.fillna(stamps.wall - stamps.offset)
 
 
 def _second_pass(

@@ -167,7 +167,7 @@ def test_only_plainly_named_ceilings_are_read(power):
         (table("time,MW", "1,5", "2,5"), "line 2: there are more cells"),
         (table("time,MW", 1, "2x", "3x", 4), "line 3: '2x'"),
         (table("time,MW", 1, '"2', *range(9)), "line 3.*quote"),
-        (f"time,region,MW\n{A},N,1\n{A},S,2\n{B},N,3\n{B},S,4\n", "--power-column 'MW,region=N'"),
+        (f"time,region,MW\n{A},N,1\n{A},S,2\n{B},N,3\n{B},S,4\n", "--power-column 'region=N'"),
         (f'{{"time": "{A}", "MW": 1}}\n{{"time": \n', "line 2.*not valid JSON"),
         (gzip.compress(b"time,MW\n" * 99, mtime=0)[:-9], "cut short"),
         (b"PAR1 and no more", "damaged Parquet"),

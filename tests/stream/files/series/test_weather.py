@@ -5,7 +5,7 @@ import pytest
 
 from agents.errors import GustlineError
 from stream.files.series.weather import read_weather, weather_beside_power
-from stream.files.series.wind_columns import wind_variable
+from stream.files.series.wind_names import wind_variable
 from stream.files.tables import ReadOptions
 
 A, B, C, D = (f"2024-05-14 0{hour}:00" for hour in range(4))

@@ -113,7 +113,11 @@ def test_a_change_of_step_keeps_energy_right(power):
         (AUTUMN, {"timezone": "Mars/Olympus"}, "--timezone 'Mars/Olympus'"),
         (["2024-01-01 10:00 IST", "2024-01-01 11:00 IST"], {}, "'ist' is unclear; give --timezone"),
         ([f"2024-01-01 {hour % 12 + 1}:00" for hour in range(24)], {}, "12-hour clock"),
-        (["13/01/2024", "14/01/2024", "15/01/2024", "01/16/2024", "01/17/2024"], {}, "line 5.*--date-order"),
+        (
+            ["13/01/2024", "14/01/2024", "15/01/2024", "01/16/2024", "01/17/2024"],
+            {},
+            "line 5.*like the others",
+        ),
         (AUTUMN, {"time_column": "when"}, "--time-column 'when'"),
     ],
 )
