@@ -15,7 +15,7 @@ from stream.files.cells.table import NothingToRead
 from stream.files.series.power import read_power
 from stream.files.series.repeats import REPEATED, REPLACED
 from stream.files.series.spacing import distinct, usual_step
-from stream.files.series.weather import NoWind, read_weather, weather_beside_power
+from stream.files.series.weather import NoWind, read_weather
 from stream.files.series.wind_names import wind_variable
 from stream.files.tables import PowerTable, ReadOptions, WeatherTable
 from stream.files.text.units import unit_named
@@ -72,8 +72,7 @@ def summarise(paths: Sequence[Path], options: ReadOptions) -> list[Summary]:
             return [_of_weather(source) for source in read_weather(paths, options)]
         except NothingToRead as no_weather:
             raise (no_power if isinstance(no_weather, NoWind) else no_weather) from None
-    beside = weather_beside_power(paths, options) if options.target == "power" else []
-    return [replace(_of_power(table), variables=_variables(beside[0]) if beside else [])]
+    return [replace(_of_power(table), variables=table.wind)]
 
 
 def _of_power(table: PowerTable) -> Summary:
@@ -134,10 +133,10 @@ def _iso(seconds: float) -> str:
 
 
 def _gaps(times: Floats, step: int) -> list[Stretch]:
-    missing = np.round(np.diff(times) / step).astype(int) - 1
+    apart = np.diff(times)
     return [
-        Stretch(_iso(times[n] + step), _iso(times[n + 1] - step), int(missing[n]))
-        for n in np.flatnonzero(missing > 0)
+        Stretch(_iso(times[n] + step), _iso(times[n + 1] - step), round(apart[n] / step) - 1)
+        for n in np.flatnonzero(apart >= 1.5 * step)
     ]
 
 

@@ -26,6 +26,7 @@ class PowerTable:
     """`frame` has a sorted, unique UTC index of interval ends, and no missing `power`.
 
     It also has `available` and `limit`, in the same unit, if the file does.
+    `wind` names the weather variables that stand beside the power.
     """
 
     frame: pd.DataFrame
@@ -33,6 +34,7 @@ class PowerTable:
     step_s: int
     assumed: list[str] = field(default_factory=list)
     skipped: dict[str, int] = field(default_factory=dict)
+    wind: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)

@@ -15,10 +15,11 @@ from stream.files.cells import limits
 from stream.files.cells.frames import frame_of, text_cells, tidied
 from stream.files.notes import Notes
 from stream.files.text.numerals import NUMBER
+from stream.files.text.pieces import pieces
 
 _SAMPLE_LINES = 400
 _LONGEST_CELL_LINES = 4
-_BLOCK = 8 * limits.MEGABYTE
+_BLOCK = 4 * limits.MEGABYTE
 _MOST_ODD_LINES = 10_000
 
 
@@ -29,9 +30,9 @@ def read_delimited(name: str, data: bytes, notes: Notes) -> tuple[pd.DataFrame, 
     for start in range(0, len(data) - limits.LONGEST_LINE, limits.LONGEST_LINE):
         if data.find(b"\n", start, start + limits.LONGEST_LINE) < 0:
             limits.refuse_beyond(name, len(data), limits.LONGEST_LINE, "bytes in a line")
-    head = _lines(data[:_BLOCK])[:_SAMPLE_LINES]
+    head = _lines(b"\n".join(data[:_BLOCK].split(b"\n", _SAMPLE_LINES)[:_SAMPLE_LINES]))
     separator = _separator([line for line in head if re.search(r"\d", line)])
-    tail = _lines(data[-_BLOCK // 8 :])[-4:]
+    tail = _lines(b"\n".join(data[-_BLOCK:].rsplit(b"\n", 4)[-4:]))
     is_cut = len(tail) > 3 and 0 < tail[-1].count(separator) < min(line.count(separator) for line in tail[:3])
     notes.skip("last line cut short", is_cut)
     whole = memoryview(data)[: data.rfind(b"\n") + 1 if is_cut else None]
@@ -69,10 +70,10 @@ def _in_bulk(name: str, data: memoryview, head: list[str], separator: str, count
             arrow_csv.ParseOptions(
                 delimiter=separator, ignore_empty_lines=False, invalid_row_handler=set_aside
             ),
-            arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string())),
+            arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string()), check_utf8=False),
         ):
-            for pieces, piece in zip(columns, batch.columns, strict=True):
-                pieces.append(tidied(piece))
+            for column, piece in zip(columns, batch.columns, strict=True):
+                column.append(tidied(piece))
             if done == 0 or 4 * (done + len(batch)) // count > 4 * done // count:
                 limits.tell_progress(name, count, f"read {(done + len(batch)) / count:.0%} of")
             done += len(batch)
@@ -80,7 +81,7 @@ def _in_bulk(name: str, data: memoryview, head: list[str], separator: str, count
         return None
     if done + len(odd) != count:
         return None
-    cells = frame_of([pa.chunked_array(pieces, pa.large_string()) for pieces in columns])
+    cells = frame_of([pa.chunked_array(column, pa.large_string()) for column in columns])
     return _with_lines(name, cells, odd, separator) if odd else cells
 
 
@@ -93,7 +94,7 @@ def _with_lines(name: str, cells: pd.DataFrame, odd: dict[int, str], separator: 
     cuts = np.r_[0, np.array(list(odd)) - 1 - np.arange(len(odd))]
     columns = []
     for n in range(width):
-        plain, apart = (pa.chunked_array(pa.array(part[n], pa.large_string())) for part in (cells, others))
+        plain, apart = (pa.chunked_array(pieces(part[n])) for part in (cells, others))
         slices = [part for k in range(len(odd)) for part in (plain[cuts[k] : cuts[k + 1]], apart[k : k + 1])]
         chunks = [chunk for part in (*slices, plain[cuts[-1] :]) for chunk in part.chunks]
         columns.append(pa.chunked_array(chunks, pa.large_string()))

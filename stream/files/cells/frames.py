@@ -65,11 +65,6 @@ def one_label(label: str, index: "pd.Index[int]") -> "pd.Series[str]":
     return pd.Series(pd.Categorical([label]).repeat(len(index)), index)
 
 
-def spread_over(cells: "pd.Series[str]", about: int) -> "pd.Series[str]":
-    """Some cells from all over a column."""
-    return cells.iloc[:: len(cells) // about + 1]
-
-
 def _text(value: object) -> str:
     if value is None or value is pd.NaT or value is pd.NA:
         return ""

@@ -9,10 +9,18 @@ from typing import Any
 
 from agents.clock import DAY
 from agents.errors import GustlineError
-from stream.files.cells.json_series import PARAMETER, Row, is_time, last_name, series_in, too_deep
+from stream.files.cells.json_series import (
+    PARAMETER,
+    Row,
+    is_time,
+    last_name,
+    series_in,
+    tells_of_the_run,
+    too_deep,
+)
 from stream.files.notes import Notes, listed, quoted
 from stream.files.text import words
-from stream.files.text.units import unit_in
+from stream.files.text.units import unit_in, with_unit
 from stream.files.text.words import Words, folded
 
 _COORDINATE = Words("lat latitude lon lng longitude")
@@ -67,7 +75,7 @@ def _table(name: str, rows: list[Row], facts: Row) -> JsonTable:
     shared = {
         last_name(key): value
         for key, value in facts.items()
-        if _COORDINATE.are_all_of(last_name(key)) or (_tells_of_the_run(last_name(key)) and is_time(value))
+        if _COORDINATE.are_all_of(last_name(key)) or (tells_of_the_run(last_name(key)) and is_time(value))
     }
     units, titles = _units(facts), _zones(facts)
     if "" in units:
@@ -77,15 +85,11 @@ def _table(name: str, rows: list[Row], facts: Row) -> JsonTable:
         if PARAMETER in row and "unit" not in row:
             row[PARAMETER] = _with_unit(str(row[PARAMETER]), units)
     shared = {key: value for key, value in shared.items() if key not in keys}
-    titles += [f"Unit: {unit}" for unit in units.values()]
+    titles += [f"Unit: {unit}" for unit in units.values() if unit_in(unit)]
     header = [*(_with_unit(key, units) for key in keys), *shared]
     return JsonTable(
         name, ([*map(row.get, keys), *shared.values()] for row in rows), header, "\n".join(titles)
     )
-
-
-def _tells_of_the_run(key: str) -> bool:
-    return words.ISSUE.within(key) or words.AVAILABLE_AT.within(key)
 
 
 def _units(facts: Row) -> dict[str, str]:
@@ -106,7 +110,11 @@ def _with_unit(column: str, units: dict[str, str]) -> str:
     subjects = [subject for subject in units if subject in folded(column).replace(" ", "")]
     # A short name such as "t" is part of too many others.
     subjects = [subject for subject in subjects if len(subject) > 3 or subject == folded(last_name(column))]
-    return f"{column} ({units[max(subjects, key=len)]})" if subjects else column
+    return (
+        with_unit(column, units[max(subjects, key=len)])
+        if subjects and not words.TIME.within(column)
+        else column
+    )
 
 
 def _zones(facts: Row) -> list[str]:

@@ -18,6 +18,8 @@ Row = dict[str, Any]
 PARAMETER = "parameter"
 
 _WRAPPER = Words("data values? series history timeseries points results? items properties")
+_DAILY = Words("daily days")
+_RATE = Words("daily days hour minute current")
 _STEP = Words("interval step resolution freq frequency time_?step")
 _TIME = re.compile(rf"{DATE}|(19|20)\d\d[01]\d[0-3]\d(\d\d){{0,3}}|1\d{{9}}(000)?(\.0)?", re.IGNORECASE)
 _LONGEST_HOLD = pd.Timedelta(days=10)
@@ -47,6 +49,10 @@ def too_deep(name: str) -> GustlineError:
 
 def is_time(value: object) -> bool:
     return isinstance(value, str | int | float) and _TIME.fullmatch(str(value)[:60]) is not None
+
+
+def tells_of_the_run(key: str) -> bool:
+    return words.ISSUE.within(key) or words.AVAILABLE_AT.within(key)
 
 
 def last_name(path: str) -> str:
@@ -122,7 +128,7 @@ def _in_object(node: Row, axis: list[Any], depth: int) -> Found:
 
 
 def _chosen(series: dict[str, list[Row]], found: Found) -> list[Row]:
-    """Series of one quantity each are stacked. Of the others, the longest with wind or power is taken."""
+    """Series of one quantity each, or of one form, are stacked. Of others, the one with wind is taken."""
     unit = next((key for key in found.facts if words.UNIT.are_all_of(key)), None)
     single = {key: rows for key, rows in series.items() if _is_one_quantity(rows[0])}
     for key, rows in single.items():
@@ -134,9 +140,14 @@ def _chosen(series: dict[str, list[Row]], found: Found) -> list[Row]:
     if len(single) > 1:
         series = {key: rows for key, rows in series.items() if key not in single}
         series[", ".join(single)] = [row for rows in single.values() for row in rows]
-    best = max(series, key=lambda key: (_has_time(series[key][0]), _is_of_use(series[key]), len(series[key])))
-    found.left_out |= {key for key, rows in series.items() if key and key != best and _has_time(rows[0])}
-    return series[best]
+    timed = [key for key, rows in series.items() if _has_time(rows[0])]
+    best = max(timed or series, key=lambda k: (_is_of_use(series[k]), not _DAILY.within(k), len(series[k])))
+    alike = [
+        key for key in timed if series[key][0].keys() == series[best][0].keys() and not _RATE.within(key)
+    ]
+    alike = alike if best in alike else [best]
+    found.left_out |= set(timed) - {"", *alike}
+    return [{"name": key} | row for key in alike for row in series[key]] if alike[1:] else series[best]
 
 
 def _as_columns(node: Row) -> Row:
@@ -217,7 +228,8 @@ def _is_a_label(key: str, value: Any) -> bool:
     """Whether a fact above a series describes its rows, unlike a daily mean or the period's bounds."""
     name = last_name(key)
     if is_time(value):
-        return "." not in key and not words.START.within(name) and not words.END.within(name)
+        is_bound = words.START.within(name) or words.END.within(name)
+        return tells_of_the_run(name) or not ("." in key or is_bound)
     return isinstance(value, str) or words.LOCATION.within(name) or words.TURBINE.within(name)
 
 

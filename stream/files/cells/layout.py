@@ -22,6 +22,7 @@ from stream.files.text.units import is_unit_label, unit_in
 _SAMPLE_ROWS = 300
 _TALLEST_HEADER = 6
 _LEADING_COLUMNS = 6
+_STATEMENT = r"(?i)\W*(time ?zone$|[a-z ]+: \S)"
 _WGRIB2 = ["issue_time", "valid_time", "variable", "level", "longitude", "latitude", "value"]
 _DAY_IN_A_TITLE = r"(?<![\d/.-])\d{1,4}[-/.]\d\d?[-/.]\d{2,4}(?![\d/.-]| ?\d\d?:)"
 
@@ -54,7 +55,12 @@ def tables_in(grid: Grid, notes: Notes) -> Iterator[Table]:
 
 
 def _only(cells: pd.DataFrame, rows: "pd.Series[bool]") -> pd.DataFrame:
-    return cells if rows.all() else cells[rows]
+    """Slices between a few dropped rows need no copy of the cells."""
+    dropped = np.flatnonzero(~rows).tolist()
+    if len(dropped) > _SAMPLE_ROWS:
+        return cells[rows]
+    bounds = pairwise([-1, *dropped, len(cells)])
+    return pd.concat([cells.iloc[after + 1 : before] for after, before in bounds]) if dropped else cells
 
 
 def _titles(rows: list[list[str]]) -> str:
@@ -116,9 +122,10 @@ def _table(grid: Grid, cells: pd.DataFrame, names: list[str], titles: str) -> Ta
         if name or (cells[number] != "").any():
             tidy = " ".join(name.split()) or f"column {number + 1}"
             unique[f"{tidy} #{number + 1}" if tidy in unique else tidy] = number
-    places = pd.DataFrame(
-        {"origin": one_label(grid.origin, cells.index), "line": cells.index.astype(np.int32)}
-    )
+    index = cells.index
+    is_range = index[-1] - index[0] < len(index)
+    lines = np.arange(index[0], index[-1] + 1, dtype=np.int32) if is_range else index.to_numpy(np.int32)
+    places = pd.DataFrame({"origin": one_label(grid.origin, cells.index), "line": lines}, copy=False)
     named = cells[list(unique.values())].set_axis(list(unique), axis=1)
     return Table(named, places, titles, grid.separator, grid.utc_offset_s)
 
@@ -168,13 +175,16 @@ def _header_row(rows: list[list[str]], start: int) -> int | None:
         for n in reversed(range(max(0, start - _TALLEST_HEADER), start))
         if _is_heading(rows[n]) and sum(map(bool, rows[n])) >= width / 2 and any(rows[n][1:])
     ]
+    candidates = [n for n in candidates if not re.match(_STATEMENT, rows[n][0])] or candidates
     naming = [n for n in candidates if not all(is_unit_label(cell) for cell in rows[n] if cell)]
     # Under "Time, Power" may stand "local time, kW": the upper row holds the names.
     if len(naming) > 1 and naming[1] == naming[0] - 1:
         lower, upper = rows[naming[0]], rows[naming[1]]
         labels = [cell for cell in lower if cell and is_unit_label(cell)]
         is_as_wide = sum(map(bool, upper)) >= sum(map(bool, lower))
-        is_of_units = 2 * len(labels) > sum(map(bool, lower)) or ("unit" in lower[:2] and len(labels) > 2)
+        is_of_units = 3 * len(labels) > sum(map(bool, lower)) and (
+            "unit" in lower[:2] or not _names_a_time(lower)
+        )
         if is_of_units and is_as_wide and any(map(unit_in, labels)) and not count_matches(NUMBER, upper):
             return naming[1]
         if _names_a_time(upper) and all(map(is_unit_label, filter(None, lower[1:]))):
@@ -200,8 +210,8 @@ def _until_next_header(
     cells: pd.DataFrame, header: list[str] | None, notes: Notes
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Split off a further table with other columns, and drop comments and repeats of this header."""
-    first = cells[0]
-    wordy = cells[(first < "0") | (first >= ":")]
+    is_other = (cells[0] < "0") | (cells[0] >= ":")
+    wordy = others = cells[is_other] if is_other.any() else cells[:0]
     for column in cells.columns[:_LEADING_COLUMNS]:
         wordy = wordy[~wordy[column].str.match(r"[-+]?\d")]
     end, noise = None, []
@@ -215,10 +225,12 @@ def _until_next_header(
             break
         noise.append(line)
     body = cells if end is None else cells[cells.index < end]
-    is_noise = body[0].str.match(r"(#|//)(\s|\d|$)")
-    is_noise.loc[noise] = True
+    comments = others.index[others[0].str.match(r"(#|//)(\s|\d|$)")]
+    is_noise = np.zeros(len(body), bool)
+    if len(noise) or len(comments):
+        is_noise = body.index.isin([*noise, *comments])
     notes.skip("comments and repeated headers", is_noise.sum())
-    return _only(body, ~is_noise), cells.iloc[len(body) :]
+    return _only(body, pd.Series(~is_noise, body.index)), cells.iloc[len(body) :]
 
 
 def _refuse_spilled_cells(grid: Grid, body: pd.DataFrame, names: list[str]) -> None:

@@ -8,10 +8,10 @@ from functools import cached_property
 import pandas as pd
 
 from agents.errors import GustlineError
-from stream.files.cells.frames import spread_over
 from stream.files.notes import quoted
 from stream.files.text import words
 from stream.files.text.numerals import MISSING
+from stream.files.text.pieces import spread_over
 
 _SAMPLE_CELLS = 101
 _LONGEST_VALUE = 200

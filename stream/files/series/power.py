@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Literal
 
 import pandas as pd
+import pyarrow as pa
 
 from agents.clock import HOUR, format_duration
 from agents.errors import GustlineError
@@ -24,6 +25,7 @@ from stream.files.series.row_groups import key_columns, rows_of_the_farm
 from stream.files.series.selection import select
 from stream.files.series.spacing import with_intervals
 from stream.files.series.turbines import farm_total, turbine_of_each
+from stream.files.series.wind_columns import variable_name, wind_series
 from stream.files.tables import PowerTable, ReadOptions
 from stream.files.text import words
 from stream.files.text.numerals import NUMBER
@@ -50,6 +52,7 @@ class _Readings:
     rows: pd.DataFrame
     unit: Literal["MW", "pu", "m/s"]
     zone_is_known: bool
+    wind: list[str]
 
 
 def read_power(paths: Sequence[Path], options: ReadOptions) -> PowerTable:
@@ -63,8 +66,9 @@ def _series(paths: Sequence[Path], options: ReadOptions, notes: Notes) -> PowerT
     units = sorted({part.unit for part in parts})
     if len(units) > 1:
         raise GustlineError(f"{listed(paths)} mix {' and '.join(units)}; give --unit if they are the same")
-    zone_is_known = all(part.zone_is_known for part in parts)
+    zone_is_known, wind = all(part.zone_is_known for part in parts), parts[0].wind
     rows = stacked([parts.pop(0).rows for _ in range(len(parts))])
+    pa.default_memory_pool().release_unused()
     tell_progress(str(paths[0]), len(rows), "checking")
     rows = with_intervals(rows, notes)
     rows["turbine"] = turbine_of_each(rows, options.power_column)
@@ -73,7 +77,7 @@ def _series(paths: Sequence[Path], options: ReadOptions, notes: Notes) -> PowerT
     notes.skip("missing values", rows["power"].isna().sum())
 
     advice = "remove the rows that do not count, or add a column that tells the series apart"
-    rows = rows.dropna(subset="power")
+    rows = rows.drop(columns=["is_start", "is_energy"]).dropna(subset="power", ignore_index=True)
     rows = without_repeats(rows, ["turbine", "time"], ["power"], zone_is_known, advice, notes)
     if rows["turbine"].nunique() > 1:
         frame = farm_total(rows, units[0] != "MW", notes)
@@ -82,7 +86,8 @@ def _series(paths: Sequence[Path], options: ReadOptions, notes: Notes) -> PowerT
     if frame.empty:
         raise GustlineError(f"{paths[0]} has no row with both a time and a value")
     frame.index = as_utc(frame.index).rename("time")
-    return PowerTable(frame, units[0], int(rows["step"].mode().iloc[0]), notes.assumed, dict(notes.skipped))
+    step = int(rows["step"].iloc[:: len(rows) // 100_000 + 1].mode().iloc[0])
+    return PowerTable(frame, units[0], step, notes.assumed, dict(notes.skipped), wind)
 
 
 def _readings(table: Table, options: ReadOptions, notes: Notes) -> _Readings:
@@ -95,7 +100,8 @@ def _readings(table: Table, options: ReadOptions, notes: Notes) -> _Readings:
     notes.assume(f"The time is in {listed(time_columns)}.")
     spare = [name for name in table.columns if name not in {*time_columns, *dated_columns(table), *columns}]
     labels = [name for name in spare if not (named_as_power(name) and table.holds(name, NUMBER))]
-    keys = key_columns(table, stamps.wall + stamps.elapsed, labels) if labels else []
+    wall = stamps.counted_on(stamps.wall)
+    keys = key_columns(table, wall, labels) if labels else []
 
     def numbers(column: str) -> "pd.Series[float]":
         return read_numbers(table, column, options, Notes())
@@ -104,15 +110,13 @@ def _readings(table: Table, options: ReadOptions, notes: Notes) -> _Readings:
         among = [name for name in spare if name not in (*keys, *selection.filtered)]
         columns = guess_columns(selection, among, options.target, numbers)
         refuse_share_as_power(table, columns[0], options.unit)
-    wanted = rows_of_the_farm(
-        selection, keys, spare, stamps.wall + stamps.elapsed, lambda: numbers(columns[0]), notes
-    )
+    wanted = rows_of_the_farm(selection, keys, spare, wall, lambda: numbers(columns[0]), notes)
     values = _values(table, columns, wanted, options, notes)
 
     zone = choose_zone(table, stamps, time_columns, options.timezone, notes)
     rows = table.places.assign(turbine=_turbines(table, keys), wall=stamps.wall)
     # Exports fill the hour that the spring skips with blanks or zeros.
-    matters = (values.abs() > 0).any(axis=1)
+    matters = ((values != 0) & values.notna()).any(axis=1)
     rows["time"] = to_utc(table, stamps, zone, rows[["origin", "turbine"]], matters)
     rows["is_start"] = _label(stamps, time_columns, options, notes) == "start"
     rows = rows if wanted.all() else rows[wanted]
@@ -134,10 +138,19 @@ def _readings(table: Table, options: ReadOptions, notes: Notes) -> _Readings:
             )
         else:
             series[-1] = series[-1].assign(**_ceilings(table, spare, unit, options, notes))
-    rows = stacked(series).dropna(subset="time")
+    rows = stacked(series)
+    rows = rows.dropna(subset="time") if rows["time"].hasnans else rows
     zone_is_known = options.timezone is not None or zone != UTC or bool(stamps.offset.notna().any())
     rows = rows if unit.kind == "speed" else with_output_positive(rows, notes)
-    return _Readings(rows, _RESULT_UNITS[unit.kind], zone_is_known)
+    return _Readings(rows, _RESULT_UNITS[unit.kind], zone_is_known, _wind_beside(table, spare, options))
+
+
+def _wind_beside(table: Table, among: list[str], options: ReadOptions) -> list[str]:
+    try:
+        series = wind_series(table, among, Notes()) if options.target == "power" else {}
+    except GustlineError:
+        return []
+    return [variable_name(variable) for variable in next(iter(series.values()), {})]
 
 
 def _turbines(table: Table, keys: list[str]) -> "pd.Series[str]":
@@ -150,7 +163,8 @@ def _turbines(table: Table, keys: list[str]) -> "pd.Series[str]":
 def _values(
     table: Table, columns: list[str], wanted: "pd.Series[bool]", options: ReadOptions, notes: Notes
 ) -> pd.DataFrame:
-    values = pd.DataFrame({name: read_numbers(table, name, options, notes).where(wanted) for name in columns})
+    values = pd.DataFrame({name: read_numbers(table, name, options, notes) for name in columns}, copy=False)
+    values = values if wanted.all() else values.where(wanted, axis=0)
     empty = [name for name in columns if values[name].isna().all()]
     if len(empty) == len(columns):
         raise NothingToRead(f"{table.name}: {listed(columns)} holds no values")

@@ -17,6 +17,7 @@ from stream.files.text.units import unit_in, without_unit
 
 _FASTEST_WIND = 75
 _SOMETHING_ELSE = (words.NOT_POWER, words.SPREAD, words.OTHER_FUEL, words.OTHER_WEATHER)
+_MAY_BE_A_SPEED = words.Words("[wv]i?nd(_actual)?")
 _OF_A_GRID = words.Words("load demand consum")
 
 Values = Callable[[str], "pd.Series[float]"]
@@ -26,7 +27,10 @@ def named_as_power(name: str) -> bool:
     unit = unit_in(name)
     if _is_something_else(name) or (unit and unit.kind == "speed"):
         return False
-    return words.POWER.within(name) or (unit is not None and unit.kind in ("power", "energy"))
+    is_wind_power = words.WIND_AS_FUEL.are_all_of(name) and not _MAY_BE_A_SPEED.are_all_of(name)
+    return (
+        is_wind_power or words.POWER.within(name) or (unit is not None and unit.kind in ("power", "energy"))
+    )
 
 
 def _is_something_else(name: str) -> bool:

@@ -68,8 +68,7 @@ def choose_unit(
 def with_output_positive(rows: pd.DataFrame, notes: Notes) -> pd.DataFrame:
     """Some meters count export as negative. So is a farm's own use, but that is small, steady and brief."""
     power = rows["power"]
-    drawn, given = -power.clip(upper=0).sum(), power.clip(lower=0).sum()
-    if drawn <= 10 * given:
+    if (power < 0).sum() <= (power > 0).sum() or -power.clip(upper=0).sum() <= 10 * power.clip(lower=0).sum():
         return rows
     is_large = power.min() < -_MOST_OWN_USE and power.min() < 2 * power.max()
     if not is_large and rows["time"].max() - rows["time"].min() < _LONGEST_CALM:

@@ -1,10 +1,10 @@
 """Rows that share a time: harmless copies, corrections, or the sign of a misunderstood file."""
 
-import numpy as np
 import pandas as pd
 
 from agents.errors import GustlineError
 from stream.files.notes import Notes, quoted
+from stream.files.series.spacing import distinct
 from stream.files.values.zones import as_utc
 
 REPEATED = "repeated rows"
@@ -16,19 +16,19 @@ def without_repeats(
     rows: pd.DataFrame, keys: list[str], values: list[str], zone_is_known: bool, advice: str, notes: Notes
 ) -> pd.DataFrame:
     """One row for each key, the last in the files. Rows have `origin`, `line` and `wall`."""
-    # Sorting the times takes far less time and memory than hashing all the keys.
-    if np.diff(np.sort(rows[keys[-1]])).all() or not rows.duplicated(keys).any():
+    # Times that are in order, or can be put so, need no hashing of all the keys.
+    if len(distinct(rows[keys[-1]])) == len(rows) or not rows.duplicated(keys).any():
         return rows
-    distinct = rows.drop_duplicates([*keys, *values], keep="last")
-    clashes = distinct[distinct.duplicated(keys, keep=False)]
+    different = rows.drop_duplicates([*keys, *values], keep="last")
+    clashes = different[different.duplicated(keys, keep=False)]
     within_a_file = clashes[clashes.duplicated([*keys, "origin"], keep=False)]
-    kept = distinct.drop_duplicates(keys, keep="last")
+    kept = different.drop_duplicates(keys, keep="last")
     if len(within_a_file):
         _refuse_if_systematic(rows, within_a_file, keys, len(kept), zone_is_known, advice)
     if len(clashes):
         notes.assume(f"Where a time has two values, the later row counts, as at {_clash(clashes, keys)}.")
-    notes.skip(REPEATED, len(rows) - len(distinct))
-    notes.skip(REPLACED, len(distinct) - len(kept))
+    notes.skip(REPEATED, len(rows) - len(different))
+    notes.skip(REPLACED, len(different) - len(kept))
     return kept
 
 

@@ -10,7 +10,7 @@ from stream.files.cells.table import Table
 from stream.files.notes import Notes, listed, quoted
 from stream.files.series.wind_names import wind_variable
 from stream.files.text import words
-from stream.files.text.units import is_unit_label, unit_in
+from stream.files.text.units import is_unit_label, unit_in, with_unit
 from stream.files.text.words import Words
 from stream.files.values.statements import companion, marked_bad
 from stream.files.values.time_columns import dated_columns, has_time_of_day
@@ -40,7 +40,9 @@ def _one_column_per_variable(table: Table, notes: Notes) -> Table:
             names = names + " " + table.cells[level].mask(heights.notna(), table.cells[level] + " m")
             used.append(level)
     if unit and any(unit_in(f"({cell})") or is_unit_label(cell) for cell in table.samples[unit]):
-        names = names.mask(table.cells[unit] != "", names + " (" + table.cells[unit] + ")")
+        names += table.cells[unit].map(
+            {cell: cell and with_unit("", cell) for cell in table.cells[unit].unique()}
+        )
         used.append(unit)
     # A column that follows from the variable describes it, and does not tell rows apart.
     keys = [name for name in table.columns if name not in used and not _describes(table.cells[name], names)]

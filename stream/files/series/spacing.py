@@ -15,7 +15,8 @@ _STEADY_RUN = 12
 
 def usual_step(times: "pd.Series[float] | pd.Series[int]") -> int | None:
     """The commonest distance between times, in seconds; None if there is only one time."""
-    gaps, counts = np.unique(np.diff(distinct(times)).astype(float), return_counts=True)
+    counts = pd.Series(np.diff(distinct(times)), copy=False).value_counts()
+    gaps = np.array(counts.index, float)
     for step in _USUAL_STEPS:
         gaps[np.abs(gaps - step) <= _JITTER * step] = step
     steps, which = np.unique(gaps, return_inverse=True)
@@ -24,7 +25,8 @@ def usual_step(times: "pd.Series[float] | pd.Series[int]") -> int | None:
 
 def distinct(times: "pd.Series[float] | pd.Series[int] | pd.Index[int]") -> Floats:
     """The times in order, each once."""
-    seconds: Floats = np.asarray(times.dropna(), float)
+    seconds: Floats = np.asarray(times, float)
+    seconds = seconds[~np.isnan(seconds)] if times.hasnans else seconds
     return seconds if (seconds[1:] > seconds[:-1]).all() else np.unique(seconds)
 
 
@@ -32,21 +34,33 @@ def with_intervals(rows: pd.DataFrame, notes: Notes) -> pd.DataFrame:
     """The rows with `time` at their interval's end, and its length in seconds as `step`."""
     measured = rows["power"].notna()
     # Turbines' clocks may be seconds apart, so the step is that of the turbine with the most readings.
-    fullest = measured & rows["turbine"].isin(rows["turbine"][measured].mode().head(1))
-    step = usual_step(rows["time"][fullest]) or usual_step(rows["time"][measured]) or usual_step(rows["time"])
+    fullest = measured
+    if rows["turbine"].cat.categories.size > 1:
+        fullest = measured & rows["turbine"].isin(rows["turbine"][measured].mode().head(1))
+    step = (
+        usual_step(rows["time"].where(fullest))
+        or usual_step(rows["time"].where(measured))
+        or usual_step(rows["time"])
+    )
     if step is None:
         origin = next(iter(rows["origin"]), "the file")
         raise GustlineError(f"{origin} has only one time, which does not tell how long a reading lasts")
     times = _on_the_grid(rows["time"], step, notes)
     lengths = _lengths(times.where(measured), rows["is_start"], step, notes)
-    return rows.assign(time=times + lengths * rows["is_start"], step=lengths)
+    return rows.assign(
+        time=times + lengths * rows["is_start"] if rows["is_start"].any() else times, step=lengths
+    )
 
 
 def _on_the_grid(times: "pd.Series[float]", step: int, notes: Notes) -> "pd.Series[float]":
     """A logger that writes 00:10:02 means 00:10, and its reading must not fall into the next step."""
+    if step not in _USUAL_STEPS:
+        return times
     nearest = (times / step).round() * step
-    is_near = (times != nearest) & ((times - nearest).abs() <= _JITTER * step)
-    if step not in _USUAL_STEPS or not is_near.any():
+    is_near = times != nearest
+    if is_near.any():
+        is_near &= (times - nearest).abs() <= _JITTER * step
+    if not is_near.any():
         return times
     notes.assume(f"Times just off the {format_duration(step)} grid were moved onto it.")
     return times.mask(is_near, nearest)

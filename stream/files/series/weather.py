@@ -119,11 +119,9 @@ def _parts(table: Table, options: ReadOptions) -> list[_Source]:
             "name the columns like u_100m and v_100m, or wind_speed_100m and wind_direction_100m"
         )
     read = {name for columns in series.values() for name in columns.values()}
-    among = [
-        name
-        for name in table.columns
-        if name == day or not (name in read or wind_variable(name) or named_as_power(name))
-    ]
+    read |= {name for name in table.columns if wind_variable(name) and name != day}
+    read -= {*dated_columns(table), *(name for name in read if is_clock(table, name))}
+    among = [name for name in table.columns if name not in read and not named_as_power(name)]
     member = next(
         (name for name in among if _MEMBER.are_all_of(name) and table.cells[name].nunique() > 1), None
     )
@@ -144,7 +142,8 @@ def _parts(table: Table, options: ReadOptions) -> list[_Source]:
         variables = list(wind.columns.difference([*rows.columns, *TIME_COLUMNS], sort=False))
         places_in = wind.groupby("origin")["place"].nunique().to_dict()
         for (origin, where), part in wind.groupby(["origin", "place"], sort=False):
-            name = f"{where if places_in[origin] > 1 else ''} {label if len(labels) > 1 else ''}".strip()
+            marks = [str(where)] * (places_in[origin] > 1) + [label or "default"] * (len(labels) > 1)
+            name = " ".join(marks)
             parts.append(_Source(_stem(str(origin)), f"{where} {label}".strip(), name, variables, part, own))
             own = Notes(own.assumed[:])
     if not parts:
@@ -166,7 +165,7 @@ def _with_wind(
     variables: dict[str, None] = {}
     for variant, columns in variants.items():
         wind = read_wind(table, columns, options, Notes(skipped=notes.skipped) if stack else notes)
-        has_wind = wind.loc[rows.index, ~wind.columns.str.startswith("direction")].notna().any(axis=1)
+        has_wind = wind.loc[rows.index, ~wind.columns.str.match("direction|spread")].notna().any(axis=1)
         notes.skip("rows without wind", (~has_wind).sum())
         stack.append(rows.assign(member=rows["member"] + variant.member).join(wind)[has_wind])
         if has_ages:

@@ -27,16 +27,17 @@ _ENOUGH_TO_JUDGE = 24
 
 def wind_series(table: Table, among: list[str], notes: Notes) -> dict[Variant, dict[Variable, str]]:
     """The columns of each model, member and age of run."""
-    variables = {
-        name: variable
-        for name in among
-        if (variable := wind_variable_in(table, name)) and table.holds(name, f"{NUMBER}|[NESW]{{1,3}}")
-    }
+    named = {name: variable for name in among if (variable := wind_variable_in(table, name))}
+    variables = {name: named[name] for name in named if table.holds(name, f"{NUMBER}|[NESW]{{1,3}}")}
     variables = {name: variables[name] for name in _unshifted(table, variables, notes)}
-    variants = {name: variant_of(name) for name in variables}
+    # A model that lacks a height still has a column for it, which shows that the file has several.
+    named = {
+        name: variable for name, variable in named.items() if name in variables or not table.samples[name]
+    }
+    variants = {name: variant_of(name) for name in named}
     # What else a name says is a label only where it tells two speeds at one height apart.
     labels = defaultdict(set)
-    for name, (kind, height) in variables.items():
+    for name, (kind, height) in named.items():
         if kind in ("speed", "u"):
             labels[height, variants[name].member, variants[name].age].add(variants[name].label)
     if all(len(some) == 1 for some in labels.values()):
@@ -92,9 +93,10 @@ def _by_height(
     directions = {
         h: name for columns in (*shared, own) for (kind, h), name in columns.items() if kind == "direction"
     }
+    has_spread = has_members or any(kind == "spread" for kind, _ in own)
     chosen: dict[Variable, str] = {}
     heights = sorted({height for kind, height in own if kind != "direction"}, key=lambda height: height or 0)
-    for height in heights[: _MOST_VARIABLES // (3 if has_members else 2)]:
+    for height in heights[: _MOST_VARIABLES // (3 if has_spread else 2)]:
         if ("u", height) in own and ("v", height) in own:
             chosen |= {(kind, height): own[kind, height] for kind in "uv"}
         elif ("speed", height) in own:
@@ -102,21 +104,28 @@ def _by_height(
             if directions:
                 distances = {other: abs((other or 0) - (height or 0)) for other in directions}
                 chosen["direction", height] = directions[min(distances, key=distances.__getitem__)]
+        if ("spread", height) in own and any(at == height for _, at in chosen) and not has_members:
+            chosen["spread", height] = own["spread", height]
     return chosen
+
+
+def variable_name(variable: Variable) -> str:
+    kind, height = variable
+    return kind if height is None else f"{kind}_{height}m"
 
 
 def read_wind(table: Table, columns: dict[Variable, str], options: ReadOptions, notes: Notes) -> pd.DataFrame:
     """Columns named as a weather message's variables: m/s, and degrees that the wind blows from."""
     wind = {}
     for (kind, height), column in columns.items():
-        name = kind if height is None else f"{kind}_{height}m"
+        name = variable_name((kind, height))
         if kind == "direction":
             values = _directions(table, column, options, notes)
             is_possible = values.between(-360, 540)
             values %= 360
         else:
             values = _speeds(table, column, options, notes)
-            is_possible = values.between(0 if kind == "speed" else -_FASTEST_WIND, _FASTEST_WIND)
+            is_possible = values.between(-_FASTEST_WIND if kind in ("u", "v") else 0, _FASTEST_WIND)
         notes.skip("impossible wind values", (values.notna() & ~is_possible).sum())
         wind[name] = values.where(is_possible)
     for u in (name for name in wind if name.startswith("u")):

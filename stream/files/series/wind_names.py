@@ -9,7 +9,7 @@ from stream.files.text.units import unit_in, unit_named
 from stream.files.values.statements import stated_units
 
 Variable = tuple[str, int | None]
-"""u, v, speed or direction, and its height in metres."""
+"""u, v, speed, direction or spread, and its height in metres."""
 
 _FOOT = 0.3048
 _AGE = r"previous[ _]?day[ _]?(\d{1,2})"
@@ -22,7 +22,7 @@ _SHIFT = r"(?<![a-z])(?:t ?([-+] ?\d+)|(lag|lead|shift|diff|roll(?:ing)?)(?![a-z
 _NO_LABEL = words.Words(
     "wind at of from to in "
     "component comp above ground agl level height mean avg average values? data instant details "
-    " deg(rees?)? true hub horizontal metric imperial t h m"
+    " deg(rees?)? true hub horizontal metric imperial spread t h m"
 )
 _KINDS = (words.WIND_SPEED, words.WIND_DIRECTION, words.EASTWARD, words.NORTHWARD)
 
@@ -38,6 +38,10 @@ class Variant:
 
 def wind_variable(name: str) -> Variable | None:
     name = _without_variant(name)
+    if match := re.fullmatch(r"(?i)(.*?)[ _]?spread(.*)", name):
+        variable = wind_variable(f"{match[1] or 'speed'} {match[2]}")
+        is_bare = not match[1] and (not variable or variable[1] is None)
+        return ("spread", variable[1]) if variable and variable[0] == "speed" and not is_bare else None
     unit = unit_in(name)
     is_speed_unit = unit is not None and unit.kind == "speed"
     if words.SPREAD.within(name) or words.NOT_WIND.within(name) or words.POWER.within(name):
@@ -89,6 +93,7 @@ def _label(name: str) -> str:
         text = re.sub(
             rf"(?i)(?<!\d){height}(?!\d)(?:[ _]?met(?:er|re)s?|m|[ _]m(?![a-z]))?", " ", text, count=1
         )
+    text = re.sub(r"(?<=[a-z]{3})(?=[A-Z])", " ", text)
     tokens = []
     for token in re.findall(r"[^\W_]+", text):
         letters = token.rstrip("0123456789")

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from agents.clock import DAY, HOUR, MINUTE
 from agents.errors import GustlineError
 from stream.files.notes import Notes, quoted
+from stream.files.text.pieces import converted, pieces, spread_over
 
 # English, German, French, Spanish, Portuguese, Italian, Dutch and Scandinavian, by their first letters.
 _MONTHS = (
@@ -68,7 +69,6 @@ _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _EXCEL_EPOCH_DAYS = 25569
 _YEARS = (1950, 2100)
 _ANY_DAY = "1970-01-01"
-_PIECE = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -83,13 +83,15 @@ class Stamps:
     text: "pd.Series[str]"
     zone_name: str = ""
     label: Literal["start", "end"] | None = None
-    elapsed: "pd.Series[float] | float" = 0.0
+    elapsed: "pd.Series[float] | None" = None
+
+    def counted_on(self, seconds: "pd.Series[float]") -> "pd.Series[float]":
+        return seconds if self.elapsed is None else seconds + self.elapsed
 
 
 def parse_stamps(text: "pd.Series[str]", origin: str, date_order: str | None, notes: Notes) -> Stamps:
-    counted = _counted_time(text, notes)
-    if counted is not None:
-        return counted
+    if plain := _counted_time(text, notes) or _iso_throughout(text):
+        return plain
     (date_codes, dates), (clock_codes, clocks) = _dates_and_clocks(text)
     days = _parsed(dates, origin, date_order, notes)
     times = _parsed((_ANY_DAY + " " + clocks).str.strip(), origin, None, notes)
@@ -106,6 +108,23 @@ def parse_stamps(text: "pd.Series[str]", origin: str, date_order: str | None, no
     )
 
 
+def _iso_throughout(text: "pd.Series[str]") -> Stamps | None:
+    """The commonest form, which Arrow reads ten times as fast."""
+    first = re.fullmatch(r"\d{4}-\d\d-\d\d[T ][\d:.]+(Z|[-+]\d\d:?\d\d)?", text.iloc[0])
+    if not first or text.head(100).str.extract(r"(-\d\d:\d\d)$")[0].nunique() > 2:
+        return None
+    kind = pa.timestamp("ms", "UTC" if first[1] else None)
+    try:
+        wall = converted(text, lambda piece: pc.divide(pc.add(piece.cast(kind).cast(pa.int64()), 500), 1000))
+    except pa.ArrowInvalid:
+        return None
+    earliest, latest = ((year - 1970) * 365 * DAY for year in _YEARS)
+    if not earliest < wall.to_numpy().min() <= wall.to_numpy().max() < latest:
+        return None
+    offset = np.broadcast_to(0.0 if first[1] else np.nan, len(text))
+    return Stamps(wall, pd.Series(offset, text.index, copy=False), text)
+
+
 def _dates_and_clocks(text: "pd.Series[str]") -> list[tuple[NDArray[np.int32], "pd.Series[str]"]]:
     """The distinct dates and times of day, which are few however long the file is, and which each row has.
 
@@ -113,22 +132,19 @@ def _dates_and_clocks(text: "pd.Series[str]") -> list[tuple[NDArray[np.int32], "
     """
     between = "T" if text.head(100).str.match(r"[\d-]{10}T").any() else " "
     dates, clocks = [], []
-    for start in range(0, len(text), _PIECE):
-        stamps = pa.chunked_array(
-            pa.array(text.iloc[start : start + _PIECE], pa.large_string())
-        ).combine_chunks()
+    for stamps in pieces(text):
         halves = pc.list_slice(
             pc.split_pattern(stamps, between, max_splits=1), 0, 2, return_fixed_size_list=True
         )
         date, clock = pc.list_element(halves, 0).dictionary_encode(), pc.list_element(halves, 1).fill_null("")
         is_date = pc.match_substring_regex(date.dictionary, r"^\d{1,4}[-/.]\d\d?[-/.]\d{1,4}$")
-        if not pc.all(is_date).as_py():
+        if not pc.all(is_date, min_count=0).as_py():
             is_split = is_date.take(date.indices)
             date = pc.if_else(is_split, date.dictionary_decode(), stamps).dictionary_encode()
             clock = pc.if_else(is_split, clock, "")
         dates.append(date)
         clocks.append(clock.dictionary_encode())
-    coded = (pa.chunked_array(pieces).unify_dictionaries().combine_chunks() for pieces in (dates, clocks))
+    coded = (pa.chunked_array(parts).unify_dictionaries().combine_chunks() for parts in (dates, clocks))
     return [(part.indices.to_numpy(), part.dictionary.to_pandas()) for part in coded]
 
 
@@ -145,7 +161,7 @@ def _parsed(text: "pd.Series[str]", origin: str, date_order: str | None, notes: 
 
 def _counted_time(text: "pd.Series[str]", notes: Notes) -> Stamps | None:
     """Epoch time in any unit, or a spreadsheet's day number."""
-    number, some = r"[0-9]+([.,][0-9]+)?([eE]\+?[0-9]{1,2})?", text.iloc[:: len(text) // 1000 + 1]
+    number, some = r"[0-9]+([.,][0-9]+)?([eE]\+?[0-9]{1,2})?", spread_over(text, 1000)
     is_compact = some.str.fullmatch(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d(\d\d){0,3}")
     numbers = some.str.fullmatch(number).sum()
     if numbers < 0.5 * len(some) or is_compact.sum() > 0.9 * numbers:

@@ -44,7 +44,7 @@ _SPELLINGS = {
     ),
     Unit("mph", "speed", 0.44704): Words(r"speed(mph|miles)\b", "mp_?h mi_h miles_(per_)?hour sped"),
     Unit("kn", "speed", 1852 / 3600): Words(
-        r"speed(kts?|knots?)\b", "kn kts? knots? sknt knoten nudos n(oe|œ)uds knopen"
+        r"speed(kts?|knots?)\b", "kn kn?ts? knots? sknt knoten nudos n(oe|œ)uds knopen"
     ),
     Unit("ft/s", "speed", 0.3048): Words(whole="ft_s fps feet_per_second"),
     Unit("cm/s", "speed", 0.01): Words(whole="cm_s"),
@@ -67,7 +67,9 @@ _FACTOR_WORDS = {
 }
 _FIGURE = r"10\^\(?[-\u2212]?\d\)?|1e[-+]?\d|1/10+|\d+(?:[.,' ]\d+)*"
 _TIMES = rf"(?:(?<![a-z])x|(?<=[wh])x|[\u00d7*])[ _]?({_FIGURE})|({_FIGURE}) ?(?:x(?![a-z])|[\u00d7*])"
-_LOOKS_LIKE_A_UNIT = r"[kMGT]?(J|VAh?)|TW|MU|hp|PS|(?i:btu|[a-z]{1,10}( per |/)(s|sec|min|h|hr|hour|d|day))"
+_LOOKS_LIKE_A_UNIT = (
+    r"[kMGT]?(J|VAh?)|TW|MU|hp|PS|in \S+|(?i:btu|[a-z]{1,10}( per |/)(s|sec|min|h|hr|hour|d|day))"
+)
 
 
 @lru_cache(maxsize=4096)
@@ -168,6 +170,11 @@ def units_in_titles(titles: str) -> frozenset[Unit]:
                 units.add(unit)
                 break
     return frozenset(units)
+
+
+def with_unit(name: str, unit: str) -> str:
+    """A header with what a file gives as its unit, written so that an unknown one is not overlooked."""
+    return f"{name} ({unit})" if unit_in(unit) or is_unit_label(unit) else f"{name} (in {unit})"
 
 
 def without_unit(name: str) -> str:

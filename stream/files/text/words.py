@@ -50,7 +50,8 @@ AVAILABLE_AT = Words(
 VALID = Words("valid target delivery")
 
 SPREAD = Words(
-    r"std stdev deviation sigma varian max minim (?<!\d_)min\b gust boen rafale turbul peak count$ spread",
+    r"std stdev deviation sigma varian max minim (?<!\d_)(?<!\bm_)(?<!w_)min\b "
+    "gust boen rafale turbul peak count$ spread percentil quantil",
     "sd ti",
 )
 WIND_SPEED = Words(
@@ -66,7 +67,7 @@ EASTWARD = Words("eastward zonal ugrd", "u [ux]_?wind wind_?u u_?comp[a-z]*")
 NORTHWARD = Words("northward meridional vgrd", "v [vy]_?wind wind_?v v_?comp[a-z]*")
 NOT_WIND = Words(
     "rotor generator shaft gear yaw blade pump vertical current wave swell shear error volt relative "
-    "tropopause boundary_layer hybrid_level chill",
+    "tropopause boundary_layer hybrid_level chill transport unit_?type",
     "rpm gen fan pv hpa mb kv nacelle_(direction|dir|position)",
 )
 
@@ -122,5 +123,9 @@ VARIABLE = Words(
 VALUE = Words("(values?|val|wert|valeur|valor)(_.*)?")
 UNIT = Words(whole="units? uom einheit unite unidad unit_?(code|group)")
 UNIT_KEY = r"(?i:(?<![a-z])(units?|uom))(Code|Group|_code)?(?![a-z])|Units?(?![a-z])"
-QUALITY = Words(whole="quality qualitat qualite qual qc opc validity (is_?)?(valid|good)$ status flag")
-ZONE = Words("time_?zone(_?(name|id))? tz(_?(name|id))? zeitzone utc_?offset")
+QUALITY = Words(
+    "quality_?(flag|code)?", "qualitat qualite qual qc opc validity (is_?)?(valid|good)$ status flag"
+)
+ZONE = Words(
+    "time_?zone(_?(name|id|abbr[a-z]*))? tz(_?(name|id))? zeitzone utc_?(time)?offset time_?standard"
+)

@@ -53,10 +53,10 @@ _OFFSET = r"[-+](?:1[0-4]|0?\d)(?::?[0-5]\d)?"
 _LOOKS_LIKE_A_ZONE = (
     r"(?i:\b(standard|daylight|summer|winter|prevailing) time|\blocal ?(date ?)?time|time\W*local\b|\(local\)"
     r"|ortszeit|lokalzeit|heure locale|hora local|\btime ?zone\W*[:=,]\W*\w|zeitzone\W*[:=,]\W*\w)"
-    r"|(?i:time|date|stamp|hour|ending|beginning)s?\W+(in )?([A-Z]{1,3}[SD]T|[A-Z]{2}T|MSK)\b"
-    r"(?<!OUT)(?<!LAST)(?<!NET)"
+    r"|(?i:time|date|stamp|hour|ending|beginning)s?( ?[(\[]| in )([A-Z]{1,3}[SD]T|[A-Z]{2}T|MSK)\b"
+    r"|(?i:\b(time|date|timestamp|datetime) (cst|ist|lst|ast|lt)$)"
 )
-_ABOUT_TIME = r"zone|\btimes?\b|stamp|zeit|\bdates?\b|period|\bhours?\b|\butc\b"
+_ABOUT_TIME = r"zone|\btz\b|\btimes?\b|stamp|zeit|\bdates?\b|period|\bhours?\b|\butc\b"
 _ABOUT_THE_EXPORT = r"\W*(\w+\W+){0,2}(export|generat|creat|print|download|updat)(ed)?\W.*\d:\d"
 
 
@@ -119,6 +119,7 @@ def _zones(text: str) -> tuple[tzinfo, ...] | None:
         return (fixed_zone(round(float(match[1]) * HOUR)),)
     if initials := re.search(r"(?i:time|date|stamp|hour|ending|zone)\W+([ECMP]T)\b", text.replace("_", " ")):
         lower = f"{_INITIALS[initials[1]]} time"
+    lower = re.sub(r"(\(|zone\W+)(eastern|central|mountain|pacific)(\)|$)", r"\2 time", lower)
     names = ["utc" if word.endswith("utc") else word for word in folded(lower).split()]
     short = next(filter(None, (_abbreviated(name) for name in names if name not in ("z", "west"))), None)
     spelled = _spelled_out(lower)

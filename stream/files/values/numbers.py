@@ -1,16 +1,20 @@
 """Numbers as people write them: either decimal mark, grouped digits, and codes for "no value"."""
 
 import re
+from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from agents.errors import GustlineError
-from stream.files.cells.frames import spread_over
 from stream.files.cells.table import Table
 from stream.files.notes import Notes, quoted
 from stream.files.tables import ReadOptions
 from stream.files.text.numerals import GROUPING, MINUS, MISSING, SUFFIX
+from stream.files.text.pieces import converted, spread_over
 from stream.files.values.statements import marked_bad
 
 _ONE_WAY = r"-?([0-9]+|(0|[0-9]{4,})\.[0-9]+|[0-9]+\.([0-9]{1,2}|[0-9]{4,}))"
@@ -24,6 +28,7 @@ _POSSIBLE_SENTINELS = (
     *(-99, -99.9, -8888, -32767, 99, 99.9, 99.99, 999, 999.9, 999.99),
     *(9999, 9999.9, 9999.99, 32767, 65535, 99999, 999999, 2**31 - 1, 2**32 - 1),
 )
+_BLANKS = pa.array(["", "NA", "null"], pa.large_string())
 _EVIDENCE = 10_000
 _HUGE = 1e15
 _MOST_GARBLED = 0.05
@@ -31,21 +36,43 @@ _MOST_GARBLED = 0.05
 
 def read_numbers(table: Table, column: str, options: ReadOptions, notes: Notes) -> "pd.Series[float]":
     """A column's values, NaN where a cell is blank, a sentinel or a word, or is marked as bad."""
+    values = _plain_throughout(table, column, options)
+    if values is None:
+        values = _as_written(table, column, options, notes)
+    bad = marked_bad(table, column, notes)
+    return _without_sentinels(values if bad is None else values.mask(bad), notes)
+
+
+def _plain_throughout(table: Table, column: str, options: ReadOptions) -> "pd.Series[float] | None":
+    """The commonest form, which Arrow reads several times as fast: a decimal point, and nothing else."""
     cells = table.cells[column]
-    is_clear = cells.str.fullmatch(_ONE_WAY)
-    values = _floats(cells, is_clear)
+    has_points = table.separator == "," or _shown_mark(spread_over(cells, _EVIDENCE), False) is False
+    if options.decimal == "comma" or not has_points:
+        return None
+    with suppress(pa.ArrowInvalid):
+        return _floats(cells, lambda piece: pc.invert(pc.is_in(piece, _BLANKS)))
+    return None
+
+
+def _as_written(table: Table, column: str, options: ReadOptions, notes: Notes) -> "pd.Series[float]":
+    cells = table.cells[column]
+    values = _matching(cells, _ONE_WAY)
+    is_clear = values.notna()
     if not is_clear.all():
         codes, distinct = pd.factorize(cells[~is_clear])
         text = _bare(pd.concat([pd.Series(distinct), spread_over(cells, _EVIDENCE)], ignore_index=True))
         parsed = _parsed(table, column, text, options, notes).to_numpy()[: len(distinct)]
         values[~is_clear] = parsed[codes]
         _account_for_words(table, column, list(distinct[np.isnan(parsed)]), notes)
-    bad = marked_bad(table, column, notes)
-    return _without_sentinels(values if bad is None else values.mask(bad), notes)
+    return values
 
 
-def _floats(text: "pd.Series[str]", is_number: "pd.Series[bool]") -> "pd.Series[float]":
-    return (text if is_number.all() else text.where(is_number)).astype("float64[pyarrow]").astype(float)
+def _floats(text: "pd.Series[str]", is_number: Callable[[pa.Array], pa.Array]) -> "pd.Series[float]":
+    return converted(text, lambda piece: pc.if_else(is_number(piece), piece, None).cast(pa.float64()))
+
+
+def _matching(text: "pd.Series[str]", pattern: str) -> "pd.Series[float]":
+    return _floats(text, lambda piece: pc.match_substring_regex(piece, f"^({pattern})$"))
 
 
 def _parsed(
@@ -59,7 +86,7 @@ def _parsed(
     if comma.any() or text.str.contains(",", regex=False).any():
         as_comma = text.str.replace(".", "", regex=False).str.replace(",", ".", regex=False)
         text = as_comma.where(comma, text.mask(point, text.str.replace(",", "", regex=False)))
-    return _floats(text, text.str.fullmatch(_PLAIN))
+    return _matching(text, _PLAIN)
 
 
 def _account_for_words(table: Table, column: str, others: list[str], notes: Notes) -> None:
@@ -129,6 +156,9 @@ def _shown_mark(text: "pd.Series[str]", has_comma: bool) -> bool | None:
 
 def _without_sentinels(values: "pd.Series[float]", notes: Notes) -> "pd.Series[float]":
     """-99 kW can be a farm's own use, and 999 kW its output: they are codes only if far from the rest."""
+    least, most = np.fmin.reduce(values.to_numpy()), np.fmax.reduce(values.to_numpy())
+    if least > -99 and most < _HUGE and round(most, 3) not in _POSSIBLE_SENTINELS:
+        return values
     rounded = values.round(3)
     is_code = rounded.isin(_SURE_SENTINELS) | (values.abs() > _HUGE)
     possible = rounded.isin(_POSSIBLE_SENTINELS)

@@ -9,6 +9,7 @@ from stream.files.cells.table import Table
 from stream.files.notes import Notes, listed, quoted
 from stream.files.text import words
 from stream.files.text.numerals import GROUPING, SUFFIX
+from stream.files.text.pieces import spread_over
 from stream.files.text.units import (
     MULTIPLIER_IN_TITLES,
     Unit,
@@ -25,9 +26,10 @@ _BAD = Words(
     "bad.* invalid.* not_valid ungultig.* schlecht missing no_data comm[a-z]*_(fail|lost|loss|error).*"
 )
 # Beside `Status`, such a word is the turbine's own state, and its zero is real.
-_POOR = Words("err(or)? fail(ed|ure)? fault[y]? suspect questionable rejected false no nok not_ok")
-_OF_THE_VALUE = Words(whole="quality qualitat qualite qual qc opc valid validity is_?valid is_?good")
+_POOR = Words("err(or)? fail(ed|ure)? fault[y]? suspect questionable rejected b false no nok not_ok")
+_OF_THE_VALUE = Words("quality", "qualitat qualite qual qc opc valid validity is_?valid is_?good")
 _OPC_GOOD, _OPC_UNCERTAIN = 192, 64
+_EVIDENCE = 10_000
 _FILLER = {"value", "data", "code", "flag", "of", "measure", "name", "is"}
 
 
@@ -88,7 +90,8 @@ def _unit_in_titles(table: Table, column: str, of_speed: bool) -> Unit | None:
     units = {unit for unit in units_in_titles(table.titles) if (unit.kind == "speed") == of_speed}
     if len(units) > 1:
         return doubtful(" or ".join(sorted(unit.name for unit in units)) + " in the titles")
-    return next(iter(units), None)
+    said = re.search(r"(?im)^\W*(?:wind ?(?:speed )?)?units?[:=,] *([^,\n]+)$", table.titles)
+    return next(iter(units), None) or (_unit_in_entry(said[1], of_speed, False) if said else None)
 
 
 def _with_multiplier(table: Table, column: str, unit: Unit) -> Unit:
@@ -103,7 +106,10 @@ def _with_multiplier(table: Table, column: str, unit: Unit) -> Unit:
 def _unit_in_cells(table: Table, column: str) -> str | None:
     """The unit of a column of cells like `12.5 kW`."""
     cells = table.cells[column]
-    marked = cells[cells.str.contains(rf"\d\W?{SUFFIX}$")]
+    ending = rf"\d\W?{SUFFIX}$"
+    if not spread_over(cells, _EVIDENCE).str.contains(ending).any():
+        return None
+    marked = cells[cells.str.contains(ending)]
     units = marked.str.replace(rf"^.*\d[ {GROUPING}]?", "", regex=True).str.lower().unique()
     if len(units) > 1:
         raise GustlineError(f"{table.name}: {quoted(column)} mixes the units {units[0]} and {units[1]}")

@@ -47,7 +47,7 @@ def choose_zone(table: Table, stamps: Stamps, columns: list[str], flag: str | No
         zone = _meant(table, statement, stamps.wall)
         notes.assume(f"Times are in {zone}, going by {quoted(statement.text)}; --timezone changes that.")
         return zone
-    if ((stamps.offset.abs() > 0) & stamps.wall.notna()).any():
+    if stamps.offset.notna().any() and stamps.offset[stamps.wall.notna()].any():
         raise GustlineError(f"{table.first(bare, stamps.text)} has no offset, unlike others; give --timezone")
     notes.assume("Times are in UTC, as the file names no zone; --timezone changes that.")
     return UTC
@@ -92,7 +92,7 @@ def _winter_flag(zone: tzinfo) -> str:
 
 
 def as_utc(seconds: "pd.Series[float] | pd.Index[float]") -> pd.DatetimeIndex:
-    return pd.DatetimeIndex(seconds.to_numpy(np.int64).astype("datetime64[s]"), tz=UTC)
+    return pd.DatetimeIndex(seconds.to_numpy(np.int64).view("datetime64[s]"), tz=UTC)
 
 
 def _placed(wall: "pd.Series[float]", zone: tzinfo, summer: bool) -> "pd.Series[float]":
@@ -123,7 +123,9 @@ def to_utc(
     A row in the hour that the spring skips is NaN, and an error if it `matters`.
     """
     if isinstance(zone, timezone):
-        return stamps.wall - stamps.offset.fillna(zone.utcoffset(None).total_seconds()) + stamps.elapsed
+        ahead = zone.utcoffset(None).total_seconds()
+        is_utc = not ahead and not stamps.offset.any()
+        return stamps.counted_on(stamps.wall if is_utc else stamps.wall - stamps.offset.fillna(ahead))
     codes, days = pd.factorize(stamps.wall // DAY * DAY, use_na_sentinel=False)
     before, after = (pd.Series(days + margin) for margin in (-DAY, 2 * DAY))
     offsets = before - _placed(before, zone, True)
@@ -134,7 +136,7 @@ def to_utc(
         some = Stamps(stamps.wall[near], stamps.offset[near], stamps.text[near])
         apart = series[near].groupby(list(series.columns), dropna=False).ngroup()
         utc[near] = _around_a_change(table.only(near), some, zone, apart, matters[near])
-    return utc + stamps.elapsed
+    return stamps.counted_on(utc)
 
 
 def _around_a_change(
