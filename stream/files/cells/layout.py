@@ -230,7 +230,7 @@ def _until_next_header(
     if len(noise) or len(comments):
         is_noise = body.index.isin([*noise, *comments])
     notes.skip("comments and repeated headers", is_noise.sum())
-    return _only(body, pd.Series(~is_noise, body.index)), cells.iloc[len(body) :]
+    return _only(body, pd.Series(~is_noise, body.index, dtype=bool)), cells.iloc[len(body) :]
 
 
 def _refuse_spilled_cells(grid: Grid, body: pd.DataFrame, names: list[str]) -> None:

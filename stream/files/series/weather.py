@@ -15,6 +15,7 @@ from stream.files.cells.loading import read_each, refusing_in_one_line
 from stream.files.cells.table import NothingToRead, Table
 from stream.files.notes import Notes, listed
 from stream.files.series.ensembles import mean_and_spread
+from stream.files.series.places import near_the_farm, places
 from stream.files.series.power_columns import named_as_power
 from stream.files.series.repeats import without_repeats
 from stream.files.series.reshaping import reshaped
@@ -22,19 +23,16 @@ from stream.files.series.run_times import KNOWN_IN_ADVANCE, read_run_times
 from stream.files.series.wind_columns import read_wind, wind_series
 from stream.files.series.wind_names import Variable, Variant, wind_variable
 from stream.files.tables import ReadOptions, WeatherTable
-from stream.files.text import words
 from stream.files.text.words import Words
 from stream.files.values.time_columns import dated_columns, is_clock, part_columns
 from stream.files.values.zones import as_utc
 
 TIME_COLUMNS = ["issue_time", "available_at", "valid_time"]
-_MOST_SOURCES = 100
 _GLANCE = 100_000
 _MEMBER = Words(
     "(ens(emble)?_?)?(member|mem|number)(_?(id|no|number))? ens(emble)? reali[sz]ation perturbation.*"
 )
 _ADVICE = "add a column with each row's issue time or location"
-_NAMES_A_PLACE = Words("zone location station site farm", "lat latitude lon longitude")
 
 
 class NoWind(NothingToRead):
@@ -108,7 +106,7 @@ def _own_options(table: Table, options: ReadOptions) -> ReadOptions:
 def _parts(table: Table, options: ReadOptions) -> list[_Source]:
     """The table's rows, split by file, by place and by model."""
     notes, options = Notes(), _own_options(table, options)
-    table = reshaped(table, notes)
+    table = reshaped(near_the_farm(table, options, notes), notes)
     # DD is the day beside a year, and the wind's direction anywhere else.
     parts_of_time = part_columns(table, table.columns)
     day = parts_of_time.get("day") if "year" in parts_of_time else None
@@ -126,7 +124,7 @@ def _parts(table: Table, options: ReadOptions) -> list[_Source]:
         (name for name in among if _MEMBER.are_all_of(name) and table.cells[name].nunique() > 1), None
     )
     rows = table.places.assign(
-        place=_places(table, among, member), member=table.cells[member] if member else ""
+        place=places(table, among, member), member=table.cells[member] if member else ""
     )
     times = read_run_times(table, among, rows[["origin", "place", "member"]], options, notes)
     has_time = times.filter(TIME_COLUMNS).notna().all(axis=1)
@@ -188,34 +186,6 @@ def _with_wind(
         rows, ["member", *keys], list(variables), options.timezone is not None, _ADVICE, notes
     )
     return mean_and_spread(rows, keys, list(variables))
-
-
-def _places(table: Table, among: list[str], member: str | None) -> "pd.Series[str]":
-    """For each row, what tells its source from others: a zone, a grid point, a model or a height."""
-    dated = dated_columns(table)
-    place = pd.Series("", table.cells.index, dtype="str")
-    timing = [
-        *dated,
-        *part_columns(table, among).values(),
-        *(name for name in among if is_clock(table, name)),
-    ]
-    timing = list(dict.fromkeys([*timing, *filter(None, [member])]))
-    stamps = table.cells[timing or among[:5]]
-    distinct = len(stamps.drop_duplicates())
-    for name in among:
-        cells = table.cells[name]
-        is_label = words.LOCATION.within(name) or words.TURBINE.within(name)
-        is_label = is_label and not (words.UNIT.within(name) or words.OTHER_WEATHER.within(name))
-        if not is_label or name in timing or cells.nunique() > min(_MOST_SOURCES, len(cells) / 2):
-            continue
-        finer = (place + f" {name} " + cells).str.strip()
-        count = len(stamps.assign(**{"": finer}).drop_duplicates())
-        one_to_a_file = (
-            _NAMES_A_PLACE.within(name) and cells.groupby(table.places["origin"]).nunique().max() == 1
-        )
-        if count > 1.05 * distinct or one_to_a_file:
-            place, distinct = finer, count
-    return place
 
 
 def _stem(origin: str) -> str:
