@@ -9,16 +9,20 @@ from agents.arrays import LEVELS
 from agents.clock import HOUR, to_datetime
 from agents.messages.base import message_id
 from agents.messages.forecast import Forecast
+from agents.messages.measurement import Measurement
 from agents.messages.ramps import Alert, RampOutlook
+from agents.settings import SiteSettings
+from stream.record.tables import TABLES
+from stream.record.writer import RecordWriter
 
 NOW = int(time.time()) // HOUR * HOUR
 ODD_NAMES = ["a/b", "..", "=1+1", "Ærø {x}: 50% & more?", "<img src=x onerror=boom()>"]
 
 
-def forecast(site="north", issued=NOW, capacity=20.0, decimals=3):
+def forecast(site="north", issued=NOW, capacity=20.0, decimals=3, leads=24, step=HOUR):
     random = np.random.default_rng(issued)
-    level = random.normal(0, 0.3, 48).cumsum()
-    spread = np.linspace(0.2, 1, 24)[:, None] * ndtri(LEVELS)
+    level = random.normal(0, 0.3, 24 + leads).cumsum()
+    spread = np.linspace(0.2, 1, leads)[:, None] * ndtri(LEVELS)
     quantiles = (capacity * expit(level[24:, None] + spread)).round(decimals)
     recent = (capacity * expit(level[:24])).round(decimals)
     recent[5] = np.nan
@@ -26,14 +30,14 @@ def forecast(site="north", issued=NOW, capacity=20.0, decimals=3):
         site=site,
         id=message_id(site, "forecast", issued),
         issue_time=to_datetime(issued),
-        step_s=HOUR,
+        step_s=step,
         unit="MW",
         capacity=capacity,
         model_version="test",
         mode="normal",
         point=quantiles[:, 49],
         quantiles=quantiles,
-        model=["blend"] * 24,
+        model=["blend"] * leads,
         recent=recent,
     )
 
@@ -89,3 +93,14 @@ def life(site="north", **fields):
     return [
         alert(site, status, turn, **fields) for turn, status in enumerate(["raised", "updated", "closed"])
     ]
+
+
+def measurement(site="north", end=NOW, share=0.5, recorded=NOW, **ceilings):
+    settings = SiteSettings(name=site, capacity_mw=20)
+    return Measurement.of(settings, end, to_datetime(recorded), share, **ceilings)
+
+
+def record(data, messages):
+    for table in TABLES.values():
+        if lines := [one.model_dump_json() for one in messages if isinstance(one, table.message)]:
+            RecordWriter(data).add(table, "\n".join(lines).encode())
