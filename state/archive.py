@@ -5,9 +5,10 @@
     archive:headlines    hash by site: a few figures of its newest forecast
     archive:open         hash by alert id: its latest message, until it ends
     archive:trails       hash by alert id: the probability and size of each message, until it ends
+    archive:seen         hash by alert id: its acknowledgement, until it ends or grows more severe
     archive:log          stream of the latest alert messages of all sites, numbered without gaps
 
-The topics are the full record.
+The record has all that is older.
 """
 
 import asyncio
@@ -35,7 +36,7 @@ _NAMES: dict[type, str] = {Forecast: "forecasts", RampOutlook: "ramps", Alert: "
 _DIGEST_BYTES = 8
 
 _ADD = f"""
-local shelf, ledger, headlines, open, trails, log = unpack(KEYS)
+local shelf, ledger, headlines, open, trails, log, seen = unpack(KEYS)
 local kind, time, entry, budget = ARGV[1], tonumber(ARGV[2]), ARGV[3], tonumber(ARGV[4])
 
 if time <= tonumber(redis.call('HGET', ledger, kind .. ':dropped') or -1) then return end
@@ -60,6 +61,13 @@ elseif kind == 'alerts' then
   local alert_id, strength, open_message = ARGV[5], ARGV[6], ARGV[7]
   local earlier = redis.call('HGET', trails, alert_id)
   local trail = earlier and earlier .. ',' .. strength or strength
+  if redis.call('HEXISTS', seen, alert_id) == 1 then
+    local rank = {{minor = 1, major = 2, severe = 3}}
+    local acknowledged = cjson.decode(redis.call('HGET', seen, alert_id))[1]
+    if open_message == '' or rank[cjson.decode(open_message).severity] > rank[acknowledged] then
+      redis.call('HDEL', seen, alert_id)
+    end
+  end
   if open_message == '' then
     redis.call('HDEL', open, alert_id)
     redis.call('HDEL', trails, alert_id)
@@ -74,6 +82,24 @@ elseif kind == 'alerts' then
              'message', entry:sub({_DIGEST_BYTES} + 1), 'trail', trail)
 end
 """
+_ACKNOWLEDGE = """
+local open, seen = unpack(KEYS)
+local message = redis.call('HGET', open, ARGV[1])
+if not message then return end
+redis.call('HSETNX', seen, ARGV[1], '["' .. cjson.decode(message).severity .. '",' .. ARGV[2] .. ']')
+return {message, redis.call('HGET', seen, ARGV[1])}
+"""
+
+
+class Acknowledgement(NamedTuple):
+    """It is stored behind the severity that the alert had then."""
+
+    time: int
+    by: str | None
+
+    @classmethod
+    def parse(cls, stored: bytes) -> Self:
+        return cls(*json.loads(stored)[1])
 
 
 class Strength(NamedTuple):
@@ -142,7 +168,7 @@ class Archive:
         pipeline = self._redis.pipeline(transaction=False)
         for message in messages:
             kind, site = _NAMES[type(message)], message.site
-            keys = (f"{kind}:{site}", f"ledger:{site}", "headlines", "open", "trails", "log")
+            keys = (f"{kind}:{site}", f"ledger:{site}", "headlines", "open", "trails", "log", "seen")
             entry = hashlib.sha256(message.id.encode()).digest()[:_DIGEST_BYTES] + pack(message)
             budget = int(self._budget * _SHARES[type(message)])
             await self._add(
@@ -174,6 +200,17 @@ class Archive:
         """The latest message of each alert that has not ended."""
         alerts = map(Alert.model_validate_json, await self._redis.hvals(self._prefix + "open"))
         return sorted(alerts, key=lambda alert: (alert.issue_time, alert.id))
+
+    async def acknowledge(self, alert_id: str, seen: Acknowledgement) -> tuple[Alert, Acknowledgement] | None:
+        """The alert and its first acknowledgement, or None if it is not open."""
+        keys = self._prefix + "open", self._prefix + "seen"
+        found = await self._redis.eval(_ACKNOWLEDGE, 2, *keys, alert_id, json.dumps(seen))
+        return (Alert.model_validate_json(found[0]), Acknowledgement.parse(found[1])) if found else None
+
+    async def acknowledgements(self) -> dict[str, Acknowledgement]:
+        """By alert id."""
+        found = await self._redis.hgetall(self._prefix + "seen")
+        return {alert_id.decode(): Acknowledgement.parse(one) for alert_id, one in found.items()}
 
     async def log_end(self) -> Position:
         last = await self._redis.xrevrange(self._prefix + "log", count=1)

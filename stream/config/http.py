@@ -30,8 +30,9 @@ class HttpSettings(Settings):
     host: str = "127.0.0.1"
     port: int = Field(8750, ge=0, le=65535)
     token: SecretStr | None = None
+    read_token: SecretStr | None = None
 
-    @field_validator("token")
+    @field_validator("token", "read_token")
     @classmethod
     def _fits_a_header(cls, token: SecretStr | None) -> SecretStr | None:
         if token is not None and not re.fullmatch(f"[!-~]{{{SHORTEST_TOKEN},}}", token.get_secret_value()):
@@ -47,4 +48,6 @@ class HttpSettings(Settings):
             raise ValueError(
                 f"listening on {self.host!r}, beyond loopback, needs a token: set GUSTLINE_HTTP_TOKEN"
             )
+        if self.read_token is not None and self.token in (None, self.read_token):
+            raise ValueError("read_token needs a token too, and a different one")
         return self

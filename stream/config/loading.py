@@ -43,6 +43,7 @@ class Config(Settings):
     session_timeout: Duration = 10
     log_level: Literal["debug", "info", "warning", "error"] = "info"
     archive_kb: int = Field(DEFAULT_KB, ge=1)
+    record_days: int = Field(400, ge=0, le=36_500)
     http: HttpSettings = HttpSettings()
     subscriptions: Subscriptions = ()
     sites: tuple[SiteSettings, ...] = ()
@@ -110,8 +111,8 @@ def _load(file: Path | None, flags: dict[str, Any], unread: tuple[str, ...]) -> 
             table[name.removeprefix("http_")] = value
     config = _validated({key: value for key, value in fields.items() if key not in unread}, file)
     config._file = file
-    if config.http.token:
-        keep_secret(config.http.token.get_secret_value())
+    for token in filter(None, (config.http.token, config.http.read_token)):
+        keep_secret(token.get_secret_value())
     for subscription in config.subscriptions:
         keep_secret(subscription.url.get_secret_value(), subscription.secret.get_secret_value())
     return config
