@@ -32,6 +32,7 @@ def create_app(settings: HttpSettings, backend: Backend) -> FastAPI:
     # FastAPI's viewers of the OpenAPI document load their scripts from a CDN.
     app = FastAPI(title="Gustline", version=INTERFACE_VERSION, docs_url=None, redoc_url=None)
     app.state.backend = backend
+    app.state.alert_log = events.SharedLog(backend.archive)
     app.state.closing = asyncio.Event()
 
     guard = [Depends(token_check(settings.token) if settings.token else refuse_other_pages)]

@@ -1,11 +1,13 @@
 import json
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from itertools import islice
 
 import httpx
+import pytest
 
 from agents.clock import HOUR
-from state.archive import SHORTEST_LOG
+from state.archive import SHORTEST_LOG, Archive
+from stream.links.connections import redis_client
 from tests.made_up_outputs import NOW, alert, life
 
 
@@ -88,3 +90,33 @@ def test_a_stream_ends_cleanly_when_the_server_stops(web, client):
         next(events)
         web.stop()
         assert list(events) == []
+
+
+@pytest.fixture
+def own_redis(web, private_redis):
+    """In place of the shared one."""
+    web.run(web.redis.aclose)
+    web.redis = redis_client(private_redis.url)
+    web.archive = Archive(web.redis, web.servers.key_prefix)
+    return private_redis
+
+
+def test_a_listener_that_comes_while_redis_is_away_is_kept_until_it_is_back(web, own_redis):
+    client = web.start()
+    web.issue(alert("first"))
+    place = str(web.run(web.archive.log_end))
+    own_redis.kill()
+    with listening(client, place) as resumed, listening(client) as new:
+        own_redis.start()
+        assert next(event["event"] for event in new if "data" in event) == "gap"
+        web.issue(alert("second"))
+        assert next_ids(resumed, 1) == next_ids(new, 1) == [alert("second").id]
+
+
+def test_a_pause_of_redis_closes_no_stream_however_many_there_are(web, own_redis):
+    web.start()
+    with httpx.Client(base_url=web.url, timeout=60, limits=httpx.Limits()) as client, ExitStack() as stack:
+        streams = [stack.enter_context(listening(client)) for _ in range(150)]
+        web.run(web.redis.client_pause, 500)
+        web.issue(alert())
+        assert [next_ids(events, 1) for events in streams] == [[alert().id]] * 150
