@@ -1,10 +1,11 @@
 """Meeting and leaving a server, quickly: it answers soon, or one line says why not."""
 
 import asyncio
+import re
 import socket
 import ssl
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 from aiokafka.conn import create_conn
@@ -15,8 +16,9 @@ from aiokafka.errors import (
     SaslAuthenticationFailed,
     UnsupportedSaslMechanismError,
 )
+from aiokafka.protocol.admin import ApiVersionRequest
 from aiokafka.protocol.metadata import MetadataRequest
-from redis.exceptions import AuthenticationError, RedisError
+from redis.exceptions import AuthenticationError, RedisError, ResponseError
 from redis.exceptions import ConnectionError as RedisConnectionError
 
 from agents.errors import GustlineError
@@ -24,6 +26,12 @@ from stream.links.connections import PATIENCE_S, broker_address, kafka_options, 
 from stream.logs import redact
 
 _HUNG_UP = "it hung up; check that the URL and the server agree on TLS and a login"
+
+OLDEST_REDIS = (6, 2)
+"""The first with exclusive ranges of streams."""
+OLDEST_KAFKA = "2.1"
+_FETCH_API, _FETCH_OF_OLDEST_KAFKA = 1, 10
+"""The first version of a fetch that may carry zstd."""
 
 
 async def check_broker(url: str) -> None:
@@ -35,8 +43,11 @@ async def check_broker(url: str) -> None:
         connection = await create_conn(host.strip("[]"), port, **options)
         try:
             await connection.send(MetadataRequest([]))
+            offered = (await connection.send(ApiVersionRequest())).api_versions
         finally:
             connection.close()
+        if not any(api == _FETCH_API and newest >= _FETCH_OF_OLDEST_KAFKA for api, _, newest, *_ in offered):
+            raise GustlineError(f"cannot use the broker at {address}: it is older than Kafka {OLDEST_KAFKA}")
 
     attempts = [asyncio.create_task(asyncio.wait_for(ask(*host), PATIENCE_S)) for host in address.hosts]
     try:
@@ -53,11 +64,20 @@ async def check_broker(url: str) -> None:
 
 
 async def check_redis(url: str) -> None:
+    about: dict[str, object] = {}
     try:
         async with asyncio.timeout(PATIENCE_S), redis_client(url, retry=None) as redis:
             await redis.ping()
+            with suppress(ResponseError):  # Its user may not be allowed to ask.
+                about = await redis.info("server")
     except (OSError, RedisError) as error:
         raise GustlineError(f"cannot use Redis at {redis_address(url)}: {_cause(error)}") from None
+    version = str(about.get("redis_version", ""))
+    if () < tuple(map(int, re.findall(r"\d+", version))) < OLDEST_REDIS:
+        oldest = ".".join(map(str, OLDEST_REDIS))
+        raise GustlineError(
+            f"cannot use Redis at {redis_address(url)}: it is {version}, and {oldest} is needed"
+        )
 
 
 @asynccontextmanager

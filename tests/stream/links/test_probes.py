@@ -1,6 +1,8 @@
 import socket
 
 import pytest
+from aiokafka.conn import AIOKafkaConnection
+from redis.asyncio import Redis
 
 from agents.errors import GustlineError
 from stream.links import probes
@@ -29,3 +31,28 @@ async def test_a_server_that_says_nothing_is_given_up(check, start, monkeypatch)
 async def test_one_broker_of_several_is_enough(session_servers):
     scheme, _, hosts = session_servers.broker.rpartition("//")
     assert await check_broker(f"{scheme}//{LOOPBACK}:{free_port()},{hosts}".removeprefix("//")) is None
+
+
+async def test_a_redis_that_is_too_old_is_named(session_servers, monkeypatch):
+    async def info(*_):
+        return {"redis_version": "6.0.16"}
+
+    monkeypatch.setattr(Redis, "info", info)
+    with pytest.raises(GustlineError, match=r"it is 6\.0\.16, and 6\.2 is needed"):
+        await check_redis(session_servers.redis)
+
+
+async def test_a_broker_that_is_too_old_is_named(session_servers, monkeypatch):
+    send = AIOKafkaConnection.send
+
+    async def send_as_to_kafka_2_0(connection, *request):
+        answer = await send(connection, *request)
+        if hasattr(answer, "api_versions"):
+            answer.api_versions = [
+                (api, low, 8 if api == 1 else high) for api, low, high in answer.api_versions
+            ]
+        return answer
+
+    monkeypatch.setattr(AIOKafkaConnection, "send", send_as_to_kafka_2_0)
+    with pytest.raises(GustlineError, match=r"older than Kafka 2\.1"):
+        await check_broker(session_servers.broker)
