@@ -15,21 +15,39 @@ from state.status import status_key, stopped_key
 
 State = TypeVar("State")
 
+MOST_HELD_BYTES = 16_000_000
+"""What may be put aside for one agent of a site while it is stopped."""
+
+_HELD_PAGE = 64
 _EMPTIED, _STALE = -1, 0
 _COMMIT = """
-local format, state, held, journal, statuses, stopped = unpack(KEYS)
-local site, stop_field, version, held_taken, entry, status, written = unpack(ARGV, 1, 7)
+local format, state, held, journal, statuses, stopped, held_bytes = unpack(KEYS)
+local site, stop_field, version, held_taken, entry, status, deferred, written = unpack(ARGV, 1, 8)
 if redis.call('EXISTS', format) == 0 then return -1 end
 if (redis.call('HGET', state, 'version') or '0') ~= version then return 0 end
 
-local first_deleted = 8 + 2 * written
-for i = 8, first_deleted - 1, 2 do redis.call('HSET', state, ARGV[i], ARGV[i + 1]) end
+local new_version = redis.call('HINCRBY', state, 'version', 1)
+local first_written = 9 + deferred
+local first_deleted = first_written + 2 * written
+for i = 9, first_written - 1 do redis.call('RPUSH', held, ARGV[i]) end
+for i = first_written, first_deleted - 1, 2 do redis.call('HSET', state, ARGV[i], ARGV[i + 1]) end
 for i = first_deleted, #ARGV do redis.call('HDEL', state, ARGV[i]) end
 if held_taken ~= '0' then redis.call('LTRIM', held, held_taken, -1) end
 if entry ~= '' then redis.call('XADD', journal, '*', 'entry', entry) end
 if status ~= '' then redis.call('HSET', statuses, site, status) end
 redis.call('HDEL', stopped, stop_field)
-return redis.call('HINCRBY', state, 'version', 1)
+redis.call('HDEL', held_bytes, stop_field)
+return new_version
+"""
+_HOLD = """
+local held, stopped, held_bytes = unpack(KEYS)
+local stop_field, problem, most_bytes = unpack(ARGV, 1, 3)
+redis.call('HSET', stopped, stop_field, problem)
+for i = 4, #ARGV do
+  if redis.call('HINCRBY', held_bytes, stop_field, #ARGV[i]) > tonumber(most_bytes) then return i - 4 end
+  redis.call('RPUSH', held, ARGV[i])
+end
+return #ARGV - 3
 """
 _CLEAR_OUTBOX = """
 if redis.call('HGET', KEYS[1], 'version') == ARGV[1] then redis.call('HDEL', KEYS[1], 'outbox') end
@@ -53,17 +71,20 @@ class Envelope:
 
 @dataclass(frozen=True)
 class Snapshot(Generic[State]):
-    """Version 0 has no state yet. `held` is the input that was put aside while the site was stopped."""
+    """Version 0 has no state yet. `held` counts the input that was put aside, and comes before any other."""
 
     version: int
     state: State | None
     outbox: tuple[Envelope, ...] = ()
-    held: tuple[Envelope, ...] = ()
+    held: int = 0
 
 
 @dataclass(frozen=True)
 class Change(Generic[State]):
-    """All that one commit does to a site. It fails unless `base` is still what Redis has."""
+    """All that one commit does to a site. It fails unless `base` is still what Redis has.
+
+    `held_taken` of the held input are done, and the `deferred` input goes behind the rest.
+    """
 
     site: str
     base: Snapshot[State]
@@ -72,6 +93,7 @@ class Change(Generic[State]):
     held_taken: int = 0
     journal: bytes = b""
     status: str = ""
+    deferred: tuple[Envelope, ...] = ()
 
 
 def format_key(prefix: str) -> str:
@@ -80,6 +102,10 @@ def format_key(prefix: str) -> str:
 
 def rebuilding_key(prefix: str) -> str:
     return f"{prefix}rebuilding"
+
+
+def held_bytes_key(prefix: str) -> str:
+    return f"{prefix}held-bytes"
 
 
 async def is_initialised(redis: Redis, prefix: str) -> bool:
@@ -104,7 +130,7 @@ class StateStore(Generic[State]):
     async def load(self, sites: Sequence[str]) -> dict[str, Snapshot[State] | Unreadable]:
         pipeline = self._redis.pipeline()
         for site in sites:
-            pipeline.hgetall(self._key("state", site)).lrange(self._key("held", site), 0, -1)
+            pipeline.hgetall(self._key("state", site)).llen(self._key("held", site))
         replies = await pipeline.execute()
         loaded: dict[str, Snapshot[State] | Unreadable] = {}
         for site, fields, held in zip(sites, replies[::2], replies[1::2], strict=True):
@@ -123,16 +149,24 @@ class StateStore(Generic[State]):
                 written["outbox"] = encode(change.outbox)
             site, prefix = change.site, self._prefix
             keys = [format_key(prefix), self._key("state", site), self._key("held", site)]
-            keys += [journal_key(prefix, site), status_key(prefix), stopped_key(prefix)]
+            keys += [
+                journal_key(prefix, site),
+                status_key(prefix),
+                stopped_key(prefix),
+                held_bytes_key(prefix),
+            ]
             arguments = [site, f"{self._agent}:{site}", change.base.version, change.held_taken]
-            arguments += [change.journal, change.status, len(written)]
+            arguments += [change.journal, change.status, len(change.deferred), len(written)]
+            arguments += map(encode, change.deferred)
             pairs = [item for pair in written.items() for item in pair]
             pipeline.eval(_COMMIT, len(keys), *keys, *arguments, *pairs, *deleted)
         versions = await pipeline.execute()
         if _EMPTIED in versions:
             raise Emptied
         return {
-            change.site: Snapshot(version, change.state)
+            change.site: Snapshot(
+                version, change.state, held=change.base.held + len(change.deferred) - change.held_taken
+            )
             for change, version in zip(changes, versions, strict=True)
             if version != _STALE
         }
@@ -144,15 +178,20 @@ class StateStore(Generic[State]):
             pipeline.eval(_CLEAR_OUTBOX, 1, self._key("state", site), version)
         await pipeline.execute()
 
-    async def hold(self, inputs: Mapping[str, Iterable[Envelope]], problems: Mapping[str, str]) -> None:
-        """Put input aside, behind any that waits already, and note why sites are stopped."""
-        pipeline = self._redis.pipeline()
+    async def hold(self, inputs: Mapping[str, Sequence[Envelope]], problems: Mapping[str, str]) -> list[int]:
+        """Note why sites are stopped, and put their input aside. Returns how much of each found room."""
+        pipeline, prefix = self._redis.pipeline(transaction=False), self._prefix
         for site, envelopes in inputs.items():
-            for envelope in envelopes:
-                pipeline.rpush(self._key("held", site), encode(envelope))
-        for site, problem in problems.items():
-            pipeline.hset(stopped_key(self._prefix), f"{self._agent}:{site}", problem)
-        await pipeline.execute()
+            keys = [self._key("held", site), stopped_key(prefix), held_bytes_key(prefix)]
+            arguments = [f"{self._agent}:{site}", problems[site], MOST_HELD_BYTES, *map(encode, envelopes)]
+            pipeline.eval(_HOLD, len(keys), *keys, *arguments)
+        return list(await pipeline.execute())
+
+    async def first_held(self, site: str) -> list[Envelope]:
+        """A page of the held input. Raises Unreadable."""
+        key = self._key("held", site)
+        blobs = await self._redis.lrange(key, 0, _HELD_PAGE - 1)
+        return [decode(blob, Envelope, f"the Redis key {key!r}") for blob in blobs]
 
     async def listed(self) -> set[str]:
         return {name.decode() for name in await self._redis.hkeys(status_key(self._prefix))}
@@ -168,8 +207,7 @@ class StateStore(Generic[State]):
     def _key(self, kind: str, site: str) -> str:
         return f"{self._prefix}{kind}:{self._agent}:{site}"
 
-    def _snapshot(self, site: str, fields: dict[bytes, bytes], waiting: list[bytes]) -> Snapshot[State]:
-        held = tuple(decode(blob, Envelope, f"the Redis key {self._key('held', site)!r}") for blob in waiting)
+    def _snapshot(self, site: str, fields: dict[bytes, bytes], held: int) -> Snapshot[State]:
         if not fields:
             return Snapshot(0, None, held=held)
         source = f"the Redis key {self._key('state', site)!r}"

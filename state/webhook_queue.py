@@ -11,9 +11,10 @@ For each subscription, under webhooks:NAME:
 A worker claims an alert by moving its due time ahead, so if the worker dies, another takes over.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
-from urllib.parse import quote
+from urllib.parse import quote, unquote
 
 from pydantic import Field, ValidationError
 from redis.asyncio import Redis
@@ -127,6 +128,13 @@ class WebhookQueue:
         rank = 2 * to_seconds(alert.issue_time) + is_end(alert)
         keys = self._keys(subscription, alert)
         return bool(await self._push(keys, [alert.alert_id, entry, rank, int(wanted), now]))
+
+    async def push_ends(self, ends: Sequence[Alert], now: float) -> None:
+        """Queues each for the subscriptions that were sent its alert, whatever the configuration says now."""
+        async for key in self._redis.scan_iter(f"{self._prefix}*:counts", count=1000):
+            subscription = unquote(key.decode().removeprefix(self._prefix).partition(":")[0])
+            for alert in ends:
+                await self.push(subscription, alert, wanted=False, now=now)
 
     async def claim(self, subscription: str, now: float, lease: float) -> Delivery | None:
         """The message that has been due longest. Nobody else gets it for `lease` seconds."""

@@ -12,6 +12,7 @@ from functools import cache
 from pathlib import Path
 from uuid import uuid4
 
+import pytest
 from aiokafka.admin import AIOKafkaAdminClient
 from redis import Redis
 
@@ -22,6 +23,10 @@ from stream.links.embedded import embedded_servers, programs
 from stream.links.probes import check_broker, check_redis
 
 START_KAFKA = Path(__file__).parents[1] / "deploy" / "kafka" / "start.sh"
+
+needs_kafka = pytest.mark.skipif(
+    "GUSTLINE_TEST_BROKER" not in os.environ, reason="the embedded broker lacks this part of Kafka"
+)
 
 
 class _Private(ServerProcess):

@@ -17,6 +17,7 @@ COMMANDS = [
     "serve",
     "models",
     "rebuild",
+    "remove",
     "demo",
     "publish",
     "watch",

@@ -55,6 +55,8 @@ def publish(
     from stream.links.publishing import publishing
     from stream.links.topics import ensure_topics
     from stream.logs import configure_logs
+    from stream.service.plumbing.sites import Sites
+    from stream.service.upkeep.lateness import why_unused
     from stream.sources.feed import events
 
     if not power and not weather:
@@ -79,20 +81,25 @@ def publish(
         raise GustlineError("the files hold nothing between --from and --until")
     batches = [(time, event) for time, event in timed if isinstance(event, Readings)]
 
-    async def send() -> None:
+    async def send() -> str | None:
         await ensure_topics(servers, configuration.partitions)
+        known = Sites(configuration).get(settings.name)
+        unused = await why_unused(servers, known, [event for _, event in batches])
         async with publishing(servers) as publisher:
             if speed is None:
                 await publisher.send_all(event for _, event in timed)
             else:
                 first_time, _ = (batches or timed)[0]
                 await publisher.send_paced(timed, first_time, speed)
+        return unused
 
-    asyncio.run(send())
+    unused = asyncio.run(send())
     print(
         f"Sent {sum(len(event.readings) for _, event in batches):,} readings and "
         f"{len(timed) - len(batches):,} weather runs for {settings.name}, up to {format_time(timed[-1][0])}."
     )
+    if unused:
+        print(unused)
 
 
 def _settings(config: "Config", name: str | None, capacity: str | None) -> "SiteSettings":

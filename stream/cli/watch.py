@@ -11,6 +11,7 @@ from stream.cli.flags import installation
 if TYPE_CHECKING:
     from collections.abc import AsyncIterator
 
+    from stream.config.loading import Config
     from stream.terminal.messages import Shown
 
 _IDS_REMEMBERED = 50_000
@@ -46,10 +47,11 @@ def watch(
     from stream.logs import configure_logs
     from stream.terminal.messages import line
 
-    servers = installation.find_servers(
-        load_client_config(config, broker=broker, prefix=prefix, data=data), "broker"
-    )
+    configuration = load_client_config(config, broker=broker, prefix=prefix, data=data)
+    servers = installation.find_servers(configuration, "broker")
     configure_logs("critical")
+    if site is not None:
+        _note_if_unknown(configuration, site)
     console = Console(soft_wrap=True)
 
     async def show() -> None:
@@ -66,6 +68,19 @@ def watch(
                     return
 
     asyncio.run(show())
+
+
+def _note_if_unknown(config: "Config", site: str) -> None:
+    """It is no error: the site may be another machine's, or be about to be added."""
+    from difflib import get_close_matches
+
+    from stream.service.plumbing.sites import Sites
+
+    sites = Sites(config)
+    if not sites.knows(site):
+        alike = " or ".join(map(repr, get_close_matches(site, sites.names())))
+        hint = f"Did you mean {alike}?" if alike else "`gustline status` lists those of the service."
+        print(f"{site!r} is not a site here, so nothing may come. {hint}", file=sys.stderr)
 
 
 async def _once_each(

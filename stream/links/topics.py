@@ -8,6 +8,7 @@ from typing import Any, get_args
 
 from aiokafka import TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
+from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 from aiokafka.errors import KafkaError, TopicAlreadyExistsError, for_code
 from aiokafka.partitioner import murmur2
 
@@ -18,7 +19,7 @@ from stream.links.connections import Servers, Topic, kafka_options
 TOPICS: tuple[Topic, ...] = get_args(Topic)
 INPUTS: tuple[Topic, ...] = ("scada", "weather")
 RETENTION = 35 * DAY
-"""How far back state can be rebuilt from the input topics."""
+"""How far back state can be rebuilt from the topics."""
 
 _MOST_REPLICAS = 3
 
@@ -60,8 +61,7 @@ async def ensure_topics(servers: Servers, partitions: int, options: Mapping[str,
             replicas = min(_MOST_REPLICAS, len((await admin.describe_cluster())["brokers"]))
             for topic in TOPICS:
                 if topic not in counts:
-                    kept = {"retention.ms": str(RETENTION * 1000)} if topic in INPUTS else {}
-                    settings = {**kept, **(options or {})}
+                    settings = {"retention.ms": str(RETENTION * 1000), **(options or {})}
                     await _create(admin, NewTopic(servers.topic(topic), partitions, replicas, None, settings))
             await asyncio.sleep(0.1)
     raise GustlineError("the broker does not list the topics that it was asked to create")
@@ -78,6 +78,23 @@ async def _create(admin: AIOKafkaAdminClient, topic: NewTopic) -> None:
     for _, code, *_ in response.topic_errors:
         if code not in (0, TopicAlreadyExistsError.errno):
             raise GustlineError(f"cannot create the topic {topic.name}: {for_code(code).__name__}")
+
+
+async def kept_too_briefly(servers: Servers) -> list[str]:
+    """The topics that a rebuild computes from, if their retention is known to be under `RETENTION`."""
+    wanted = [
+        ConfigResource(ConfigResourceType.TOPIC, servers.topic(topic), {"retention.ms": None})
+        for topic in (*INPUTS, "forecasts")
+    ]
+    async with admin_client(servers) as admin:
+        responses = await admin.describe_configs(wanted)
+    return [
+        topic
+        for response in responses
+        for _, _, _, topic, entries in response.resources
+        for name, value, *_ in entries
+        if name == "retention.ms" and 0 <= int(value or -1) < RETENTION * 1000
+    ]
 
 
 def group_name(servers: Servers) -> str:

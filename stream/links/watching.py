@@ -10,8 +10,10 @@ from aiokafka.errors import KafkaError
 from agents.errors import GustlineError
 from stream.links.connections import Servers, Topic, broker_address, kafka_options
 from stream.links.probes import check_broker, started
+from stream.links.topics import home_partition
 
 _QUIET_MS = 5000
+_LOOKED_BACK = (4, 64, 1024)
 
 
 @asynccontextmanager
@@ -34,6 +36,28 @@ async def watching(
             yield _payloads(consumer, servers)
     except KafkaError as error:
         raise GustlineError(f"cannot read from {broker_address(servers.broker)}: {error}") from None
+
+
+async def last_payload(servers: Servers, topic: Topic, site: str) -> bytes | None:
+    """The site's newest message, if it is among the last that its partition has."""
+    consumer = AIOKafkaConsumer(
+        **kafka_options(servers.broker), auto_offset_reset="latest", fetch_max_wait_ms=20
+    )
+    async with started(consumer):
+        partitions = await _partitions(consumer, [servers.topic(topic)])
+        home = TopicPartition(servers.topic(topic), home_partition(site, len(partitions)))
+        consumer.assign([home])
+        await _skip_to_end(consumer, [home], servers)
+        end, oldest = consumer.highwater(home), (await consumer.beginning_offsets([home]))[home]
+        for count in _LOOKED_BACK:
+            consumer.seek(home, max(oldest, end - count))
+            found = None
+            while await consumer.position(home) < end:
+                for record in (await consumer.getmany(timeout_ms=100)).get(home, []):
+                    found = record.value if record.key == site.encode() else found
+            if found or end - count <= oldest:
+                break
+        return found
 
 
 async def _partitions(consumer: AIOKafkaConsumer, topics: list[str]) -> list[TopicPartition]:

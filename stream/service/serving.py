@@ -3,13 +3,19 @@
 import asyncio
 import gc
 import logging
-from contextlib import ExitStack
+import os
+from contextlib import ExitStack, suppress
 
+from aiokafka.errors import KafkaError
+
+from agents.clock import DAY
+from agents.errors import GustlineError
 from stream.config.loading import Config
 from stream.links.connections import Servers
 from stream.links.embedded import embedded_servers
+from stream.links.topics import RETENTION, kept_too_briefly
 from stream.service.upkeep.process import Process
-from stream.service.worker import running
+from stream.service.worker import cancel, running
 
 _log = logging.getLogger(__name__)
 
@@ -41,8 +47,12 @@ async def _until_stopped(config: Config, servers: Servers, process: Process) -> 
         await asyncio.wait([serving], timeout=0.1)
     serving.cancel()
     await asyncio.wait([serving])
+    # After a crash, some of Faust's tasks outlive one cancellation, and the loop would never close.
+    await cancel(asyncio.all_tasks() - {asyncio.current_task()})
     if not serving.cancelled():
         serving.result()
+    elif not process.stopping.is_set():
+        raise GustlineError("the worker was cancelled from within; the log before this says where")
 
 
 async def _serve(config: Config, servers: Servers, process: Process) -> None:
@@ -52,4 +62,15 @@ async def _serve(config: Config, servers: Servers, process: Process) -> None:
         _log.info("ready", extra={"url": worker.url, "sites": sites})
         if not sites:
             _log.warning("there is no site yet: add one with `gustline train`, or in the configuration")
+        await _warn_of_surroundings(config, servers)
         await worker.failure()
+
+
+async def _warn_of_surroundings(config: Config, servers: Servers) -> None:
+    """Of what would otherwise show only at a retraining or a rebuild."""
+    if config.data.exists() and not os.access(config.data, os.W_OK):
+        _log.error("the data folder %s is not writable, so no site can be trained or retrained", config.data)
+    if config.servers is not None:
+        with suppress(KafkaError):
+            for topic in await kept_too_briefly(servers):
+                _log.warning("%s keeps less than the %d days that a rebuild needs", topic, RETENTION // DAY)

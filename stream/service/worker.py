@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from collections.abc import AsyncIterator, Callable, Sequence
+from collections.abc import AsyncIterator, Callable, Collection, Sequence
 from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
@@ -10,18 +10,19 @@ from functools import partial
 from redis.exceptions import RedisError
 
 from agents.errors import GustlineError
+from state.archive import Archive
 from state.status import read_statuses
 from state.store import Emptied, initialise, is_initialised, rebuilding_key
 from state.webhook_queue import WebhookQueue
 from stream.config.loading import Config
-from stream.links.connections import Servers
+from stream.links.connections import Servers, redis_client
 from stream.links.publishing import publishing
-from stream.links.topics import committed_offsets, group_name
+from stream.links.topics import committed_offsets, group_name, home_partition
 from stream.service.drivers.forecasts import status_of
 from stream.service.drivers.live import LiveForecastDriver, WebhookAgent
 from stream.service.drivers.ramps import RampDriver
 from stream.service.plumbing.app import Agent, App, Chore, faust_app
-from stream.service.plumbing.runtime import Runtime, connected
+from stream.service.plumbing.runtime import REDIS_TIMEOUT_S, Runtime, connected
 from stream.service.upkeep.monitor import Monitor
 from stream.service.upkeep.retraining import retrain_when_due
 from stream.web.app import create_app
@@ -44,8 +45,12 @@ class Worker:
     async def failure(self) -> None:
         """Waits for as long as the worker runs, and raises what ends it."""
         done, _ = await asyncio.wait(self.tasks, return_when=asyncio.FIRST_COMPLETED)
-        done.pop().result()
-        raise GustlineError("a part of the worker has ended")
+        task = done.pop()
+        if self.app.crash_reason:
+            raise GustlineError(f"reading from the broker has failed: {self.app.crash_reason!r}")
+        if not task.cancelled():
+            task.result()
+        raise GustlineError(f"a part of the worker has ended: {task.get_coro()!r}")
 
     async def wait_until(self, condition: Callable[[], object]) -> None:
         while not condition():
@@ -57,24 +62,40 @@ class Worker:
 @asynccontextmanager
 async def running(config: Config, servers: Servers) -> AsyncIterator[Worker]:
     """A whole worker, with deadlines, retraining, webhooks and HTTP. The block starts once it is ready."""
-    async with connected(config, servers) as runtime, publishing(servers) as publisher:
+    async with (
+        connected(config, servers) as runtime,
+        publishing(servers) as publisher,
+        # However many requests wait for Redis, they take none of the agents' connections.
+        redis_client(servers.redis, socket_timeout=REDIS_TIMEOUT_S) as web_redis,
+    ):
+        statuses = partial(read_statuses, web_redis, servers.key_prefix)
         forecasts, ramps = LiveForecastDriver(runtime), RampDriver(runtime)
         dispatcher = Dispatcher(WebhookQueue(runtime.redis, servers.key_prefix), config.subscriptions)
 
         async def metrics() -> bytes:
             stopped = {*forecasts.stopped, *ramps.stopped}
-            statuses = [status_of(*one) for name, one in forecasts.running().items() if name not in stopped]
-            backlogs = []
+            own = {name: status_of(*one) for name, one in forecasts.running().items()}
+            health, backlogs = runtime.health, []
+            runtime.metrics.ready.set(is_ready := health.ready() is None)
             with suppress(RedisError, TimeoutError):
-                backlogs = await asyncio.wait_for(dispatcher.backlogs(), 2)
-            return await asyncio.to_thread(
-                runtime.metrics.render, runtime.health.lag, statuses, stopped, backlogs
-            )
+                async with asyncio.timeout(2):
+                    backlogs = await dispatcher.backlogs()
+                    if not is_ready:
+                        # The agent may never have taken its sites up, and it is then that their ages matter.
+                        held = {tp.partition for tp in health.lag}
+                        stored = await statuses()
+                        own |= {
+                            one.name: one
+                            for one in stored
+                            if home_partition(one.name, runtime.partitions) in held
+                        }
+            shown = [status for name, status in own.items() if name not in stopped]
+            return await asyncio.to_thread(runtime.metrics.render, health.lag, shown, stopped, backlogs)
 
         backend = Backend(
-            archive=runtime.archive,
+            archive=Archive(web_redis, servers.key_prefix),
             dispatcher=dispatcher,
-            statuses=partial(read_statuses, runtime.redis, servers.key_prefix),
+            statuses=statuses,
             send=publisher.send,
             knows=runtime.sites.knows,
             live=runtime.health.live,
@@ -105,12 +126,12 @@ async def running_agents(
             yield worker
         finally:
             await app.end_lease()
-            await _cancel(worker.tasks)
+            await cancel(worker.tasks)
             runtime.health.unready = "stopping"
             await asyncio.wait([asyncio.create_task(app.stop())], timeout=_LEAVING_S)
 
 
-async def _cancel(tasks: Sequence[asyncio.Task[None]]) -> None:
+async def cancel(tasks: Collection[asyncio.Task[None]]) -> None:
     """On Python 3.11, `wait_for` in the clients can swallow a cancellation, so it is repeated."""
     while running := [task for task in tasks if task.cancel()]:
         await asyncio.wait(running, timeout=0.1)

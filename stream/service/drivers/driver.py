@@ -6,20 +6,21 @@ docs/reference/service.md says why this order loses nothing.
 import logging
 import time
 from abc import ABC, abstractmethod
+from collections import deque
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Generic, NamedTuple
+from dataclasses import dataclass, field, replace
+from functools import partial
+from itertools import islice
+from typing import Any, Generic, NamedTuple
 
 from agents.errors import GustlineError
 from agents.intake.weather_book import Run
-from agents.messages.forecast import Forecast
-from agents.messages.ramps import Alert
 from agents.messages.rejection import Rejection
 from state.codec import Unreadable
 from state.store import Change, Envelope, Snapshot, State, StateStore
 from stream.links.connections import Topic
 from stream.links.topics import home_partition
-from stream.service.drivers.routing import Event, Input, Queues, rejection_of, route
+from stream.service.drivers.routing import UNKNOWN_SITE, Event, Input, Queues, rejection_of, route
 from stream.service.plumbing.lease import Lease
 from stream.service.plumbing.log import Record
 from stream.service.plumbing.outputs import Output, envelope_of, output_in
@@ -33,7 +34,9 @@ _ROUND_S = 0.25
 """A round stops taking input after this long, which bounds its outbox and how long a stop must wait."""
 _REVIEW_EVERY_S = 5
 _REVIEWED_AT_ONCE = 100
+_CATCHING_UP_AT_ONCE = 4
 _REMOVED = "it is no longer in the configuration or the data folder"
+_NO_ROOM = "the site is stopped, and as much of its input is held as may be"
 
 
 @dataclass
@@ -52,18 +55,25 @@ _Outboxes = dict[str, tuple[tuple[Envelope, ...], list[Output]]]
 
 
 class _Done(NamedTuple, Generic[State]):
+    """`left` is the input that stays in memory, whether or not it is also held."""
+
     change: Change[State]
     outputs: list[Output]
-    taken: int
+    left: list[Input[Any]]
 
 
 class Driver(ABC, Generic[State, Event]):
-    """`snapshots` has the running sites as Redis has them, and `stopped` says why the others are not."""
+    """`snapshots` has the running sites as Redis has them, and `stopped` says why the others are not.
+
+    A site with more to do than one commit takes has its input held, and catches up between the others' turns.
+    New records wait only while it has more than `most_held`.
+    """
 
     name: str
     topics: tuple[Topic, ...]
     kind: type[State]
     lease: Lease
+    most_held = 0
 
     def __init__(self, runtime: Runtime) -> None:
         self.runtime = runtime
@@ -71,6 +81,7 @@ class Driver(ABC, Generic[State, Event]):
         self.snapshots: dict[str, Snapshot[State]] = {}
         self.stopped: dict[str, str] = {}
         self._seen: dict[str, ServedSite] = {}
+        self._behind: Queues[Event] = {}
         self._to_review: list[str] = []
         self._reviewed = 0.0
 
@@ -83,12 +94,12 @@ class Driver(ABC, Generic[State, Event]):
         """Raises Unreadable if the site cannot run."""
 
     @abstractmethod
-    def apply(self, work: Work[State], event: Event, sent_at: int) -> None:
-        """Leaves `work` as it was if it raises."""
+    def apply(self, work: Work[State], event: Event, sent_at: int) -> Event | None:
+        """Returns the rest of an event that is too much for one commit. If it raises, `work` is intact."""
 
-    def pieces(self, envelope: Envelope, event: Event) -> list[Input[Event]]:
-        """An input that is too much for one round may be cut up."""
-        return [Input(envelope, event)]
+    def receive(self, envelope: Envelope) -> Input[Event]:
+        """A record as it comes from its topic."""
+        return Input(envelope, self.decode(envelope))
 
     def notes(self, work: Work[State]) -> tuple[bytes, str]:
         """The journal entry and the status to commit along with the state."""
@@ -99,7 +110,7 @@ class Driver(ABC, Generic[State, Event]):
 
     def begin(self, lease: Lease) -> None:
         self.lease = lease
-        self.snapshots, self.stopped, self._seen = {}, {}, {}
+        self.snapshots, self.stopped, self._seen, self._behind = {}, {}, {}, {}
         self._to_review, self._reviewed = [], 0.0
 
     def running(self) -> dict[str, tuple[ServedSite, State]]:
@@ -110,15 +121,14 @@ class Driver(ABC, Generic[State, Event]):
         }
 
     async def handle(self, records: Sequence[Record]) -> None:
-        routed = await self.runtime.compute(lambda: route(self.runtime, records, self._inputs))
-        rejected = [(one.site or "", envelope_of(one)) for one in routed.rejections]
-        await self.send(routed.rejections, routed.strays + rejected)
+        routed = await self.runtime.compute(lambda: route(self.runtime, records, self.receive))
+        await self._reject(routed.rejections, routed.strays)
         await self._run(
             routed.queues, {name: self.stopped[name] for name in routed.queues if name in self.stopped}
         )
 
-    async def tend(self) -> None:
-        """Take up sites that are new, changed or stopped, whether or not they have input."""
+    async def tend(self) -> bool:
+        """Take up sites that are new, changed, stopped or behind, whether or not they have input."""
         if not self._to_review and time.monotonic() - self._reviewed > _REVIEW_EVERY_S:
             # The list in Redis may have sites that were removed, or damaged, while no worker had them.
             names = set() if self._reviewed else await self.store.listed()
@@ -130,9 +140,8 @@ class Driver(ABC, Generic[State, Event]):
         if some:
             due = await self.runtime.compute(lambda: list(filter(self._needs_attention, some)))
             await self._run({name: [] for name in due}, {})
-
-    def _inputs(self, envelope: Envelope) -> list[Input[Event]]:
-        return self.pieces(envelope, self.decode(envelope))
+        await self._run({name: [] for name in islice(self._behind, _CATCHING_UP_AT_ONCE)}, {})
+        return bool(self._behind)
 
     def _needs_attention(self, name: str) -> bool:
         try:
@@ -144,13 +153,14 @@ class Driver(ABC, Generic[State, Event]):
         """Work in rounds until every site has committed all of its input, or has had it held."""
         while queues:
             self.lease.check()
-            await self._load([name for name in queues if name not in problems], queues, problems)
+            await self._load([name for name in queues if name not in problems], problems)
+            await self._take_up_held(queues, problems)
             done = await self.runtime.compute(lambda: self._compute(queues, problems))
             await self._stop(queues, problems)
             await self._publish(await self._commit(done, queues))
             self.runtime.health.progressed(f"the {self.name} agent")
 
-    async def _load(self, names: list[str], queues: Queues[Event], problems: dict[str, str]) -> None:
+    async def _load(self, names: list[str], problems: dict[str, str]) -> None:
         missing = [name for name in names if name not in self.snapshots]
         if not missing:
             return
@@ -162,14 +172,31 @@ class Driver(ABC, Generic[State, Event]):
             try:
                 if isinstance(snapshot, Unreadable):
                     raise snapshot
-                held = [Input(envelope, self.decode(envelope), True) for envelope in snapshot.held]
                 outboxes[name] = (snapshot.outbox, [output_in(envelope) for envelope in snapshot.outbox])
             except GustlineError as error:
                 problems[name] = str(error)
                 continue
-            self.snapshots[name] = Snapshot(snapshot.version, snapshot.state)
-            queues[name] = held + [one for one in queues[name] if not one.was_held]
+            self.snapshots[name] = Snapshot(snapshot.version, snapshot.state, held=snapshot.held)
         await self._publish(outboxes)
+
+    async def _take_up_held(self, queues: Queues[Event], problems: dict[str, str]) -> None:
+        """Put the first of a site's held input at the head of its queue."""
+
+        def inputs(envelopes: list[Envelope]) -> list[Input[Event]]:
+            return [Input(envelope, self.decode(envelope), True) for envelope in envelopes]
+
+        for name, queue in queues.items():
+            if name in problems or not self.snapshots[name].held or (queue and queue[0].was_held):
+                continue
+            try:
+                page = self._behind.pop(name, [])
+                page = page or await self.runtime.compute(partial(inputs, await self.store.first_held(name)))
+            except GustlineError as error:
+                problems[name] = str(error)
+                continue
+            if not page:  # Somebody has deleted it.
+                self.snapshots[name] = replace(self.snapshots[name], held=0)
+            queue[:0] = page
 
     def _compute(self, queues: Queues[Event], problems: dict[str, str]) -> list[_Done[State]]:
         done, until = [], time.monotonic() + _ROUND_S
@@ -192,40 +219,52 @@ class Driver(ABC, Generic[State, Event]):
     def _advance(self, site: ServedSite, queue: list[Input[Event]], until: float) -> _Done[State]:
         name = site.settings.name
         base = self.snapshots[name]
-        work, taken = self.start(site, base.state), 0
+        work, left, held, rest = self.start(site, base.state), deque(queue), base.held, None
         self._seen[name] = work.site
-        for envelope, event, _ in queue:
-            try:
-                self.apply(work, event, envelope.sent_at or 0)
-            except Unreadable:
-                raise
-            except Exception as error:
-                work.outputs.append(rejection_of(envelope, name, error))
-            taken += 1
+        while left and rest is None and (left[0].was_held or not held):
+            one = left.popleft()
+            if (rest := self._apply(work, one)) is None:
+                held -= one.was_held
+            else:
+                left.appendleft(Input(one.envelope, rest, one.was_held))
             if time.monotonic() > until:
                 break
-        held_taken = sum(one.was_held for one in queue[:taken])
+        deferred: tuple[Envelope, ...] = ()
+        if held or rest is not None:
+            deferred = tuple(one.envelope for one in left if not one.was_held)
+            left = deque([one for one in left if one.was_held] if held else [left[0]._replace(was_held=True)])
         outbox = tuple(map(envelope_of, work.outputs))
-        return _Done(
-            Change(name, base, work.state, outbox, held_taken, *self.notes(work)), work.outputs, taken
-        )
+        change = Change(name, base, work.state, outbox, base.held - held, *self.notes(work), deferred)
+        return _Done(change, work.outputs, list(left))
+
+    def _apply(self, work: Work[State], one: Input[Event]) -> Event | None:
+        try:
+            return self.apply(work, one.event, one.envelope.sent_at or 0)
+        except Unreadable:
+            raise
+        except Exception as error:
+            work.outputs.append(rejection_of(one.envelope, work.site.settings.name, error))
+            return None
 
     async def _commit(self, done: list[_Done[State]], queues: Queues[Event]) -> _Outboxes:
-        """The input of a change that was refused stays in its queue, for the next round."""
+        """A site that has input left goes to the back of the line. That of a refused change is all left."""
         committed, outboxes = await self.store.commit([one.change for one in done]), {}
-        for change, outputs, taken in done:
+        for change, outputs, left in done:
             name = change.site
+            queue = queues.pop(name)
             if name not in committed:
                 _log.info("another worker has written this site; reading it again", extra={"site": name})
                 del self.snapshots[name]
+                queues[name] = [one for one in queue if not one.was_held]
                 continue
             self.snapshots[name], outboxes[name] = committed[name], (change.outbox, outputs)
             self.committed(change)
             if self.stopped.pop(name, None):
                 _log.info("the site runs again", extra={"site": name})
-            queues[name] = queues[name][taken:]
-            if not queues[name]:
-                del queues[name]
+            if 0 < committed[name].held <= self.most_held:
+                self._behind[name] = left
+            elif left or committed[name].held:
+                queues[name] = left
         return outboxes
 
     async def _stop(self, queues: Queues[Event], problems: dict[str, str]) -> None:
@@ -233,12 +272,23 @@ class Driver(ABC, Generic[State, Event]):
         if not problems:
             return
         inputs = {name: [one.envelope for one in queues.pop(name) if not one.was_held] for name in problems}
-        removed = [name for name, problem in problems.items() if problem == _REMOVED]
-        await self.store.hold(inputs, problems)
+        removed = {name: inputs.pop(name) for name, problem in problems.items() if problem == _REMOVED}
+        kept = await self.store.hold(inputs, problems)
+        no_room = {
+            name: envelopes[count:] for (name, envelopes), count in zip(inputs.items(), kept, strict=True)
+        }
+        await self._reject(
+            [
+                rejection_of(envelope, name, GustlineError(reason))
+                for reason, refused in ((UNKNOWN_SITE, removed), (_NO_ROOM, no_room))
+                for name, envelopes in refused.items()
+                for envelope in envelopes
+            ]
+        )
         await self.store.unlist(removed)
         for name, problem in problems.items():
-            self.snapshots.pop(name, None)
-            self._seen.pop(name, None)
+            for known in (self.snapshots, self._seen, self._behind):
+                known.pop(name, None)
             if self.stopped.pop(name, None) != problem:
                 level = logging.WARNING if name in removed else logging.ERROR
                 _log.log(
@@ -247,6 +297,9 @@ class Driver(ABC, Generic[State, Event]):
             if name not in removed:
                 self.stopped[name] = problem
         problems.clear()
+
+    async def _reject(self, rejections: Sequence[Rejection], strays: Sequence[Addressed] = ()) -> None:
+        await self.send(rejections, [*strays, *((one.site or "", envelope_of(one)) for one in rejections)])
 
     async def _publish(self, outboxes: _Outboxes) -> None:
         outputs = [output for _, its_outputs in outboxes.values() for output in its_outputs]
@@ -260,14 +313,4 @@ class Driver(ABC, Generic[State, Event]):
         )
 
     async def send(self, outputs: Sequence[Output], mail: Sequence[Addressed]) -> None:
-        """The outputs go to the archive, and their envelopes are among the mail."""
-        await self.runtime.archive.add([one for one in outputs if not isinstance(one, Rejection)])
-        await self.runtime.sender.send(mail)
-        metrics = self.runtime.metrics
-        for output in outputs:
-            if isinstance(output, Forecast):
-                metrics.forecasts.labels(output.mode).inc()
-            elif isinstance(output, Alert):
-                metrics.alerts.labels(output.status).inc()
-            elif isinstance(output, Rejection):
-                metrics.rejected.labels(output.topic).inc()
+        await self.runtime.outlet.send(outputs, mail)

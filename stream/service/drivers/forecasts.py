@@ -4,11 +4,11 @@ import logging
 import time
 from dataclasses import dataclass, field, replace
 
-from agents.clock import DAY, to_seconds
+from agents.clock import to_seconds
 from agents.forecast_agent import SiteState, forecast_agent
-from agents.intake.carrying import megawatts
+from agents.intake.carrying import megawatts, with_past
 from agents.messages.decoding import decode_event
-from agents.messages.inputs import Event, Readings, WeatherRun
+from agents.messages.inputs import Deadline, Event, Readings, WeatherRun
 from agents.stored import stored
 from state.codec import encode
 from state.journal import Entry
@@ -23,7 +23,8 @@ from stream.service.plumbing.sites import ServedSite
 
 _log = logging.getLogger(__name__)
 
-_READINGS_PER_PIECE = 50
+_LEADS_PER_COMMIT = 2400
+"""Bounds what one event adds to a commit: about 1.5 MB of forecasts."""
 
 
 @stored("served_site")
@@ -44,16 +45,12 @@ class ForecastDriver(Driver[Served, Event]):
     def decode(self, envelope: Envelope) -> Event:
         return decode_event(envelope.payload, "weather" if envelope.topic == "weather" else "scada")
 
-    def pieces(self, envelope: Envelope, event: Event) -> list[Input[Event]]:
-        """One batch may close thousands of steps, whose forecasts would not fit one commit."""
-        if not isinstance(event, Readings) or len(event.readings) <= _READINGS_PER_PIECE:
-            return [Input(envelope, event)]
-        readings = sorted(event.readings, key=lambda reading: reading.time)
-        if to_seconds(readings[-1].time) - to_seconds(readings[0].time) <= DAY:
-            return [Input(envelope, event)]
-        starts = range(0, len(readings), _READINGS_PER_PIECE)
-        parts = [Readings(site=event.site, readings=readings[at : at + _READINGS_PER_PIECE]) for at in starts]
-        return [Input(replace(envelope, payload=part.model_dump_json().encode()), part) for part in parts]
+    def receive(self, envelope: Envelope) -> Input[Event]:
+        """A record's time is whatever its producer says, so readings are held against this clock."""
+        event = self.decode(envelope)
+        return Input(
+            replace(envelope, sent_at=int(time.time())) if isinstance(event, Readings) else envelope, event
+        )
 
     def begin(self, lease: Lease) -> None:
         super().begin(lease)
@@ -83,9 +80,13 @@ class ForecastDriver(Driver[Served, Event]):
         _log.info("the site switches model", extra={"site": name, "version": catalogue.active})
         return sites.get(name) or site
 
-    def apply(self, work: Work[Served], event: Event, sent_at: int) -> None:
+    def apply(self, work: Work[Served], event: Event, sent_at: int) -> Event | None:
         settings, before, started = work.site.settings, work.state, time.perf_counter()
-        outcome = forecast_agent(settings, work.site.model_at, before.agent, event, sent_at)
+        state, most_steps = (
+            self._with_training(work.site, before.agent, event),
+            _LEADS_PER_COMMIT // settings.leads,
+        )
+        outcome = forecast_agent(settings, work.site.model_at, state, event, sent_at, most_steps)
         liveness, clock = before.liveness, outcome.state.clock
         if clock is not None:
             next_deadline = clock + settings.step + self.runtime.config.deadline
@@ -99,6 +100,18 @@ class ForecastDriver(Driver[Served, Event]):
         if outcome.forecasts:
             seconds = (time.perf_counter() - started) / len(outcome.forecasts)
             self.runtime.metrics.step_seconds.labels(self.name).observe(seconds)
+        return outcome.rest
+
+    def _with_training(self, site: ServedSite, state: SiteState, event: Event) -> SiteState:
+        """A site's first step finds the readings and runs that its stored history has before it."""
+        if state.clock is not None or not isinstance(event, Readings | Deadline):
+            return state
+        first = event.time if isinstance(event, Deadline) else min(one.time for one in event.readings)
+        history = self.runtime.sites.store.history(site.settings.name)
+        if history is None or history.step != site.settings.step:
+            return state
+        history = history.until(max(to_seconds(first), site.catalogue.timeline[0][0]))
+        return replace(state, ledger=with_past(state.ledger, history))
 
     def notes(self, work: Work[Served]) -> tuple[bytes, str]:
         settings = work.site.settings

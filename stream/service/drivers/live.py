@@ -26,6 +26,8 @@ _LONGEST_SETTLING_S = 60
 class LiveForecastDriver(ForecastDriver):
     """Deadlines go through the scada topic: they are in the log, and they queue behind any backlog."""
 
+    most_held = 1000
+
     def __init__(self, runtime: Runtime) -> None:
         super().__init__(runtime)
         self._sent: dict[str, int] = {}
@@ -37,8 +39,11 @@ class LiveForecastDriver(ForecastDriver):
         # After an outage, producers need a moment to send what they have kept.
         self._settled_at = time.monotonic() + min(self.runtime.config.deadline, _LONGEST_SETTLING_S)
 
-    async def tend(self) -> None:
-        await super().tend()
+    async def tend(self) -> bool:
+        await self._send_deadlines()
+        return await super().tend()
+
+    async def _send_deadlines(self) -> None:
         # A backlog may hold readings that have yet to be moved to their site's partition.
         if time.monotonic() < self._settled_at or sum(self.runtime.health.lag.values()) > BATCH:
             return
@@ -77,5 +82,6 @@ class WebhookAgent:
             if isinstance(alert, Alert):
                 await self._dispatcher.accept(alert)
 
-    async def tend(self) -> None:
+    async def tend(self) -> bool:
         """The dispatcher delivers by itself."""
+        return False

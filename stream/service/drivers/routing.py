@@ -18,6 +18,8 @@ from stream.service.plumbing.sender import Addressed
 _log = logging.getLogger(__name__)
 Event = TypeVar("Event", bound=Message)
 
+UNKNOWN_SITE = "unknown site: train it, or add it to the configuration"
+
 
 class Input(NamedTuple, Generic[Event]):
     envelope: Envelope
@@ -37,22 +39,22 @@ class Routed(Generic[Event]):
 
 
 def route(
-    runtime: Runtime, records: Sequence[Record], decode: Callable[[Envelope], list[Input[Event]]]
+    runtime: Runtime, records: Sequence[Record], decode: Callable[[Envelope], Input[Event]]
 ) -> Routed[Event]:
     """A message's own `site` counts. Its key only names the site if it cannot be decoded."""
     routed: Routed[Event] = Routed()
     for envelope, key, partition in records:
         site = key.decode(errors="replace")[:MAX_NAME_LENGTH] if key else None
         try:
-            inputs = decode(envelope)
-            site = inputs[0].event.site
+            one = decode(envelope)
+            site = one.event.site
             if home_partition(site, runtime.partitions) != partition:
                 runtime.metrics.rerouted.labels(envelope.topic).inc()
                 routed.strays.append((site, envelope))
             elif site in routed.queues or runtime.sites.knows(site):
-                routed.queues.setdefault(site, []).extend(inputs)
+                routed.queues.setdefault(site, []).append(one)
             else:
-                raise GustlineError("unknown site: train it, or add it to the configuration")
+                raise GustlineError(UNKNOWN_SITE)
         except Exception as error:
             routed.rejections.append(rejection_of(envelope, site, error))
     return routed
@@ -61,7 +63,6 @@ def route(
 def rejection_of(envelope: Envelope, site: str | None, error: Exception) -> Rejection:
     """Even a bug costs only the message that met it, which the rejected topic keeps."""
     if isinstance(error, GustlineError):
-        _log.warning("rejected a message: %s", error, extra={"site": site, "topic": envelope.topic})
         return Rejection.of(envelope.payload, envelope.topic, site, str(error))
     _log.error(
         "a message met an internal error", exc_info=error, extra={"site": site, "topic": envelope.topic}

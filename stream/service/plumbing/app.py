@@ -41,8 +41,8 @@ class Agent(Protocol):
     async def handle(self, records: Sequence[Record]) -> None:
         """Return once all that follows from the records is durable."""
 
-    async def tend(self) -> None:
-        """Do what is due, with or without records."""
+    async def tend(self) -> bool:
+        """Do some of what is due, with or without records. Returns whether more is."""
 
 
 class _WithoutProducer(BootStrategy):
@@ -106,10 +106,16 @@ class App(faust.App):
     async def _on_revoked(self, *_: Any, **__: Any) -> None:
         await self.end_lease()
 
+    def _on_reset(self, tp: TP, offset: int) -> None:
+        self.runtime.metrics.losses.labels("offset").inc()
+        if self._lease and tp in self._lease.offsets:
+            self._lease.offsets[tp] = offset
+
     def _new_consumer(self) -> Consumer:
         return Consumer(
             self.runtime.servers,
             self.runtime.config.session_timeout,
+            self._on_reset,
             self.transport,
             callback=self.topics.on_message,
             on_partitions_revoked=self._on_partitions_revoked,
@@ -136,9 +142,10 @@ class App(faust.App):
     async def _feed(self, agent: Agent, inbox: asyncio.Queue[Any], working: asyncio.Lock) -> None:
         begun: Lease | None = None
         messages: list[Any] = []
-        tended = 0.0
+        tended, more_is_due = 0.0, False
+        self.runtime.health.watch(f"the {agent.name} agent")
         while True:
-            messages = messages or await _next_batch(inbox)
+            messages = messages or await _next_batch(inbox, _TEND_EVERY_S if begun and not more_is_due else 0)
             lease = self.lease
             if lease is None:
                 await asyncio.sleep(0.05)
@@ -148,13 +155,13 @@ class App(faust.App):
                 async with working:
                     if begun is not lease:
                         agent.begin(lease)
-                        begun = lease
+                        begun, more_is_due = lease, True
                     if messages:
                         await agent.handle([Record.of(message, message.timestamp) for message in messages])
                         lease.offsets.update({TP(*message.tp): message.offset + 1 for message in messages})
                         messages = []
-                    if time.monotonic() - tended > _TEND_EVERY_S:
-                        await agent.tend()
+                    if more_is_due or time.monotonic() - tended > _TEND_EVERY_S:
+                        more_is_due = await agent.tend()
                         tended = time.monotonic()
                 self.runtime.health.progressed(f"the {agent.name} agent")
             except LeaseEnded:
@@ -165,10 +172,10 @@ class App(faust.App):
                 await asyncio.sleep(1)
 
 
-async def _next_batch(inbox: asyncio.Queue[Any]) -> list[Any]:
+async def _next_batch(inbox: asyncio.Queue[Any], patience_s: float) -> list[Any]:
     """Whatever has queued up: one message when idle, many under load, none if it is time to tend."""
     try:
-        async with asyncio.timeout(_TEND_EVERY_S):
+        async with asyncio.timeout(patience_s):
             first = await inbox.get()
     except TimeoutError:
         return []

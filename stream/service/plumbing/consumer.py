@@ -1,18 +1,21 @@
-"""Faust's Kafka consumer, changed in three ways.
+"""Faust's Kafka consumer, changed in four ways.
 
 Readings wait until their partition's weather has caught up. Offsets are those that the agents declare
 durable: Faust's own would also cover records that it skipped during a rebalance. Records of aborted
-transactions are not delivered.
+transactions are not delivered. A log that has lost the place where reading was is read from its start.
 """
 
 import asyncio
 import logging
-from collections.abc import Coroutine, Mapping
+import time
+from collections.abc import AsyncIterator, Callable, Coroutine, Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple, TypeVar
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.coordinator.assignors.range import RangePartitionAssignor
+from aiokafka.errors import KafkaError, NoOffsetForPartitionError, OffsetOutOfRangeError
+from aiokafka.structs import OffsetAndTimestamp
 from faust.transport.drivers import aiokafka as faust_driver
 from faust.types import TP
 
@@ -27,6 +30,7 @@ _Result = TypeVar("_Result")
 _FETCH_WAIT_MS = 100
 _RECORDS_PER_FETCH = 500
 _REQUEST_TIMEOUT_S = 15
+_COMPARE_LOGS_EVERY_S = 1
 
 
 class Assignment(NamedTuple):
@@ -39,14 +43,30 @@ class Assignment(NamedTuple):
     offsets: dict[TP, int] | None
 
 
+class Offsets(NamedTuple):
+    """Each is the offset after a record. An open transaction keeps `readable` below `written`."""
+
+    fetched: int
+    position: int
+    readable: int
+    written: int
+
+
 class Consumer(faust_driver.Consumer):
     """Its thread runs the Kafka client, so heartbeats go on while the worker is busy."""
 
     logger = FAUST_LOG
     _thread: "ConsumerThread"
 
-    def __init__(self, servers: Servers, session_timeout: int, *args: Any, **kwargs: Any) -> None:
-        self.servers, self.session_timeout = servers, session_timeout
+    def __init__(
+        self,
+        servers: Servers,
+        session_timeout: int,
+        on_reset: Callable[[TP, int], None],
+        *args: Any,
+        **kwargs: Any,
+    ) -> None:
+        self.servers, self.session_timeout, self.on_reset = servers, session_timeout, on_reset
         super().__init__(*args, **kwargs)
 
     @property
@@ -57,9 +77,14 @@ class Consumer(faust_driver.Consumer):
         """Raises KafkaError if the group has moved on without this worker."""
         await self._in_thread(self._thread.client.commit(_for_client(offsets)))
 
-    async def backlog(self) -> dict[TP, tuple[int, int, int]]:
-        """For each partition: the offset after the last record fetched, the position, and the end."""
+    async def backlog(self) -> dict[TP, Offsets]:
         return await self._in_thread(self._thread.backlog())
+
+    async def getmany(self, timeout: float) -> AsyncIterator[tuple[TP, Any]]:
+        async for tp, message in super().getmany(timeout):
+            # Faust drops a record below the last that it read, even after the log has begun anew.
+            self._read_offset.pop(tp, None)
+            yield tp, message
 
     def on_buffer_full(self, tp: TP) -> None:
         """A full queue holds up all partitions alike. Pausing some would let readings overtake weather."""
@@ -71,7 +96,13 @@ class Consumer(faust_driver.Consumer):
         return ConsumerThread(self, loop=self.loop, beacon=self.beacon)
 
     async def _in_thread(self, call: Coroutine[Any, Any, _Result]) -> _Result:
-        return await asyncio.wrap_future(asyncio.run_coroutine_threadsafe(call, self._thread.thread_loop))
+        try:
+            return await asyncio.wrap_future(asyncio.run_coroutine_threadsafe(call, self._thread.thread_loop))
+        except asyncio.CancelledError:
+            if (task := asyncio.current_task()) and task.cancelling():
+                raise
+            # Left as it is, the end of the client's thread would pass for a request to stop.
+            raise KafkaError("the client has stopped") from None
 
 
 class ConsumerThread(faust_driver.AIOKafkaConsumerThread):
@@ -85,6 +116,8 @@ class ConsumerThread(faust_driver.AIOKafkaConsumerThread):
         self._waiting: dict[TopicPartition, list[Any]] = {}
         self._fetched: dict[TopicPartition, int] = {}
         self._weather_ends: dict[TopicPartition, int] = {}
+        self._first_records: dict[TopicPartition, OffsetAndTimestamp] = {}
+        self._compared_at = 0.0
         self._probe: AIOKafkaConsumer | None = None
 
     @property
@@ -116,16 +149,24 @@ class ConsumerThread(faust_driver.AIOKafkaConsumerThread):
         offsets: Mapping[TP, int] = await self.call_thread(self._rewind)
         return offsets
 
-    async def backlog(self) -> dict[TP, tuple[int, int, int]]:
+    async def backlog(self) -> dict[TP, Offsets]:
         ends = await self._end_offsets(list(self.client.assignment()))
         return {
-            TP(*tp): (self._fetched.get(tp, 0), await self.client.position(tp), end)
+            TP(*tp): Offsets(
+                self._fetched.get(tp, 0),
+                await self.client.position(tp),
+                end,
+                max(end, self.client.highwater(tp) or 0),
+            )
             for tp, end in ends.items()
         }
 
     def _options(self) -> dict[str, Any]:
         timeout_s = max(_REQUEST_TIMEOUT_S, 2 * self.consumer.session_timeout)
-        return kafka_options(self._servers.broker) | {"request_timeout_ms": timeout_s * 1000}
+        return kafka_options(self._servers.broker) | {
+            "request_timeout_ms": timeout_s * 1000,
+            "isolation_level": "read_committed",
+        }
 
     def _create_worker_consumer(self, transport: Any) -> AIOKafkaConsumer:
         session_ms = self.consumer.session_timeout * 1000
@@ -135,8 +176,7 @@ class ConsumerThread(faust_driver.AIOKafkaConsumerThread):
             # The range assignor gives a worker the same partitions of every topic.
             partition_assignment_strategy=[RangePartitionAssignor],
             enable_auto_commit=False,
-            auto_offset_reset="earliest",
-            isolation_level="read_committed",
+            auto_offset_reset="none",
             fetch_max_wait_ms=_FETCH_WAIT_MS,
             consumer_timeout_ms=20,
             session_timeout_ms=session_ms,
@@ -173,15 +213,58 @@ class ConsumerThread(faust_driver.AIOKafkaConsumerThread):
             await asyncio.sleep(_FETCH_WAIT_MS / 1000)
             return {}
         wait_ms = 20 if self._waiting else 2 * _FETCH_WAIT_MS
-        fetched = await consumer.getmany(*wanted, timeout_ms=wait_ms, max_records=_RECORDS_PER_FETCH)
+        fetched, outside = {}, {}
+        try:
+            fetched = await consumer.getmany(*wanted, timeout_ms=wait_ms, max_records=_RECORDS_PER_FETCH)
+        except NoOffsetForPartitionError:
+            pass  # `_rewind` gives it one.
+        except OffsetOutOfRangeError as error:
+            outside = error.args[0]
         self._waiting.update(fetched)
         self._fetched.update({tp: records[-1].offset + 1 for tp, records in fetched.items()})
         try:
+            for tp in {*outside, *await self._replaced_logs()}:
+                await self._read_from_start(tp, outside.get(tp))
             released = await self._in_order()
         except Exception as error:
-            _log.warning("cannot tell whether the weather has caught up: %r", error)
+            _log.warning("cannot tell where the partitions begin and end: %r", error)
             return {}
         return {tp: self._waiting.pop(tp) for tp in released if tp in self._waiting}
+
+    async def _replaced_logs(self) -> list[TopicPartition]:
+        """A topic that was created again may already have grown past the offset. Its first record tells."""
+        if not self._probe or time.monotonic() - self._compared_at < _COMPARE_LOGS_EVERY_S:
+            return []
+        firsts = {}
+        with suppress(KafkaError, TimeoutError):
+            async with asyncio.timeout(_COMPARE_LOGS_EVERY_S):
+                firsts = await self._probe.offsets_for_times(dict.fromkeys(self.client.assignment(), 0))
+        self._compared_at, replaced = time.monotonic(), []
+        for tp, first in firsts.items():
+            if first is None or first.timestamp < 0:  # The log is empty.
+                continue
+            known = self._first_records.get(tp) or first
+            if first != known and first.offset <= known.offset:
+                replaced.append(tp)
+            else:
+                self._first_records[tp] = first
+        return replaced
+
+    async def _read_from_start(self, tp: TopicPartition, outside: int | None) -> None:
+        assert self._probe
+        start = (await self._probe.beginning_offsets([tp]))[tp]
+        if outside is not None and outside < start:
+            cause = (
+                f"has lost {start - outside:,} records that were never read, to its retention or a deletion"
+            )
+        else:
+            cause = "was cut short or created again, and what had not been read of it is lost"
+        _log.error("partition %d of %s %s; reading on from offset %d", tp.partition, tp.topic, cause, start)
+        self.client.seek(tp, start)
+        for known in (self._waiting, self._fetched, self._first_records):
+            known.pop(tp, None)
+        self._weather_ends.clear()
+        self.parent_loop.call_soon_threadsafe(self.consumer.on_reset, TP(*tp), start)
 
     async def _in_order(self) -> list[TopicPartition]:
         """Readings may go once all weather that was in the log when they were fetched has gone before."""
@@ -199,11 +282,14 @@ class ConsumerThread(faust_driver.AIOKafkaConsumerThread):
         return released
 
     async def _end_offsets(self, partitions: list[TopicPartition]) -> dict[TopicPartition, int]:
-        """The embedded broker answers with the start of its last batch, but its fetches tell the truth."""
+        """How far each can be read, which is up to any open transaction.
+
+        The embedded broker answers with the start of its last batch, but its fetches tell the truth.
+        """
         if not partitions or not self._probe:
             return {}
         ends = await self._probe.end_offsets(partitions)
-        return {tp: max(end, self.client.highwater(tp) or 0) for tp, end in ends.items()}
+        return {tp: max(end, self.client.last_stable_offset(tp) or 0) for tp, end in ends.items()}
 
 
 def _for_client(offsets: Mapping[TP, int]) -> dict[TopicPartition, int]:

@@ -19,16 +19,23 @@ class Health:
     unready: str | None = "starting"
     lag: dict[TP, int] = field(default_factory=dict)
     _progress: dict[str, float] = field(default_factory=dict)
+    _awaited: set[str] = field(default_factory=set)
+
+    def watch(self, part: str) -> None:
+        """The part's time runs from now, and the worker is not ready before its first progress."""
+        self._progress[part] = time.monotonic()
+        self._awaited = self._awaited | {part}
 
     def progressed(self, part: str) -> None:
-        """From its first call on, the part is watched."""
         self._progress[part] = time.monotonic()
+        self._awaited = self._awaited - {part}
 
     def live(self) -> str | None:
         return self._quiet_for(self.stall_timeout)
 
     def ready(self) -> str | None:
-        return self.unready or self._quiet_for(min(self.stall_timeout, _QUIET_BUT_READY_S))
+        awaited = f"no progress yet: {', '.join(sorted(self._awaited))}" if self._awaited else None
+        return self.unready or awaited or self._quiet_for(min(self.stall_timeout, _QUIET_BUT_READY_S))
 
     def _quiet_for(self, seconds: float) -> str | None:
         now = time.monotonic()

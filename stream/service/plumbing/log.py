@@ -21,8 +21,8 @@ class Record(NamedTuple):
 
     @classmethod
     def of(cls, message: Any, sent_at: float | None) -> Self:
-        """From a message of Faust's or aiokafka's. An old producer may have given it no time."""
-        sent_at = sent_at if sent_at and sent_at > 0 else time.time()
+        """From a message of Faust's or aiokafka's. Its producer may have given it no time, or one to come."""
+        sent_at = min(sent_at, time.time()) if sent_at and sent_at > 0 else time.time()
         envelope = Envelope(message.topic.rpartition(".")[2], message.value or b"", int(sent_at))
         return cls(envelope, message.key, message.partition)
 

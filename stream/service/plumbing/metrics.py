@@ -4,7 +4,7 @@ import time
 from collections.abc import Iterable, Iterator, Mapping
 
 from faust.types import TP
-from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector, generate_latest
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector, generate_latest
 from prometheus_client.core import GaugeMetricFamily, Metric
 
 from state.status import SiteStatus
@@ -32,6 +32,10 @@ class Metrics:
         self.retrainings = self._counter(
             "retrainings", "Retrainings", "result", ["promoted", "kept", "failed"]
         )
+        self.losses = self._counter(
+            "losses", "Times that messages may have been lost", "cause", ["offset", "refused"]
+        )
+        self.ready = Gauge("gustline_ready", "1 while /readyz answers 200", registry=self._registry)
         self.deadlines = Counter("gustline_deadlines", "Deadlines sent", registry=self._registry)
 
     def render(

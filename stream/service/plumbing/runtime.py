@@ -19,12 +19,13 @@ from stream.links.probes import check_broker, check_redis
 from stream.links.topics import ensure_topics
 from stream.service.plumbing.health import Health
 from stream.service.plumbing.metrics import Metrics
+from stream.service.plumbing.outlet import Outlet
 from stream.service.plumbing.sender import Sender, sending
 from stream.service.plumbing.sites import Sites
 
 _Result = TypeVar("_Result")
 
-_REDIS_TIMEOUT_S = 30
+REDIS_TIMEOUT_S = 30
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,7 @@ class Runtime:
     redis: Redis
     sender: Sender
     archive: Archive
+    outlet: Outlet
     sites: Sites
     health: Health
     metrics: Metrics
@@ -49,17 +51,18 @@ class Runtime:
 async def connected(config: Config, servers: Servers) -> AsyncIterator[Runtime]:
     await check_broker(servers.broker)
     await check_redis(servers.redis)
-    thread = ThreadPoolExecutor(1, "compute")
+    thread, metrics = ThreadPoolExecutor(1, "compute"), Metrics()
     try:
         partitions = await ensure_topics(servers, config.partitions)
         async with (
-            redis_client(servers.redis, socket_timeout=_REDIS_TIMEOUT_S) as redis,
-            sending(servers, partitions) as sender,
+            redis_client(servers.redis, socket_timeout=REDIS_TIMEOUT_S) as redis,
+            sending(servers, partitions, metrics) as sender,
         ):
             archive = Archive(redis, servers.key_prefix, config.archive_kb)
             sites, health = Sites(config), Health(config.stall_timeout)
+            outlet = Outlet(archive, sender, metrics)
             yield Runtime(
-                config, servers, partitions, redis, sender, archive, sites, health, Metrics(), thread
+                config, servers, partitions, redis, sender, archive, outlet, sites, health, metrics, thread
             )
     except KafkaError as error:
         raise GustlineError(f"the broker at {broker_address(servers.broker)} has failed: {error}") from error

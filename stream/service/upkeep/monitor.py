@@ -45,7 +45,7 @@ class Monitor:
                     raise GustlineError(f"the worker has stalled: {problem}")
 
     async def _watch(self, part: str, is_well: Callable[[], Awaitable[bool]]) -> None:
-        self._runtime.health.progressed(part)
+        self._runtime.health.watch(part)
         while True:
             try:
                 async with asyncio.timeout(_PATIENCE_S):
@@ -77,9 +77,9 @@ class Monitor:
             return False
         backlog = await self._app.consumer.backlog()
         self._runtime.health.lag = {
-            tp: max(0, end - position) + max(0, fetched - lease.offsets.get(tp, 0))
-            for tp, (fetched, position, end) in backlog.items()
+            tp: max(0, one.written - one.position) + max(0, one.fetched - lease.offsets.get(tp, 0))
+            for tp, one in backlog.items()
         }
-        stuck = any(end > position == self._positions.get(tp) for tp, (_, position, end) in backlog.items())
-        self._positions = {tp: position for tp, (_, position, _) in backlog.items()}
+        stuck = any(one.readable > one.position == self._positions.get(tp) for tp, one in backlog.items())
+        self._positions = {tp: one.position for tp, one in backlog.items()}
         return self._app.busy or not stuck

@@ -1,6 +1,7 @@
 """Restores an emptied Redis by running the agents over the log again, without publishing."""
 
-from collections.abc import Mapping, Sequence
+from base64 import b64decode
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 
 from aiokafka import TopicPartition
@@ -15,11 +16,12 @@ from stream.links.topics import committed_offsets
 from stream.service.drivers.forecasts import ForecastDriver
 from stream.service.drivers.ramps import RampDriver
 from stream.service.plumbing.lease import Lease
-from stream.service.plumbing.log import read_log
+from stream.service.plumbing.log import Record, read_log
 from stream.service.plumbing.outputs import Output, output_in
 from stream.service.plumbing.runtime import Runtime, connected
 from stream.service.plumbing.sender import Addressed
 from stream.service.plumbing.sites import ServedSite
+from stream.service.upkeep.rereading import Rereader
 
 
 class _Silent:
@@ -47,10 +49,7 @@ async def rebuild_state(config: Config, servers: Servers) -> tuple[int, int]:
         await runtime.redis.set(rebuilding_key(servers.key_prefix), 1)
         await initialise(runtime.redis, servers.key_prefix)
         offsets = await committed_offsets(servers, runtime.partitions)
-        sites = records = 0
-        for partition in range(runtime.partitions):
-            its_sites, its_records = await _rebuild_partition(runtime, partition, offsets)
-            sites, records = sites + its_sites, records + its_records
+        sites, records = await _run_agents(runtime, offsets)
         await _refill_archive(runtime)
         if await committed_offsets(servers, runtime.partitions) != offsets:
             raise GustlineError("a worker was still running: stop it, and rebuild again")
@@ -58,38 +57,71 @@ async def rebuild_state(config: Config, servers: Servers) -> tuple[int, int]:
         return sites, records
 
 
-async def _rebuild_partition(
-    runtime: Runtime, partition: int, offsets: Mapping[TopicPartition, int]
-) -> tuple[int, int]:
+async def _run_agents(runtime: Runtime, offsets: Mapping[TopicPartition, int]) -> tuple[int, int]:
     """Up to the committed offsets, where the workers will go on."""
-    forecasts, ramps, count = _Forecasts(runtime), _Ramps(runtime), 0
-    lease = Lease(0, {}, _no_commit)
-    forecasts.begin(lease)
-    ramps.begin(lease)
-    turns: list[tuple[ForecastDriver | RampDriver, Topic]] = [
-        (forecasts, "weather"),
-        (forecasts, "scada"),
-        (ramps, "forecasts"),
+    forecasts, ramps = _Forecasts(runtime), _Ramps(runtime)
+    turns: list[tuple[ForecastDriver | RampDriver, Rereader]] = [
+        (forecasts, await _surveyed(runtime, "weather", offsets)),
+        (forecasts, await _surveyed(runtime, "scada", offsets)),
+        (ramps, await _surveyed(runtime, "forecasts", offsets)),
     ]
-    for driver, topic in turns:
-        end = offsets.get(TopicPartition(runtime.servers.topic(topic), partition), 0)
-        async for records in read_log(runtime.servers, topic, partition, end=end):
-            await driver.handle(records)
-            count += len(records)
-    return len(forecasts.snapshots), count
+    rejected, sites, count = await _rejected(runtime), 0, 0
+    for partition in range(runtime.partitions):
+        lease = Lease(0, {}, _no_commit)
+        forecasts.begin(lease)
+        ramps.begin(lease)
+        for driver, reader in turns:
+            async for records in reader.batches(partition):
+                await driver.handle([record for record in records if not _strike(rejected, record)])
+                count += len(records)
+        sites += len(forecasts.snapshots)
+    return sites, count
+
+
+async def _rejected(runtime: Runtime) -> set[tuple[str, int]]:
+    """What was refused may pass now: a reading is no longer in the future, or its site has been added."""
+    return {
+        (one.topic, hash(b64decode(one.payload_base64)))
+        for partition in range(runtime.partitions)
+        async for records in read_log(runtime.servers, "rejected", partition)
+        for one in _outputs(records)
+        if isinstance(one, Rejection)
+    }
+
+
+def _strike(rejected: set[tuple[str, int]], record: Record) -> bool:
+    """Whether it was rejected. That holds for a message's first coming: it may have been sent again."""
+    key = record.envelope.topic, hash(record.envelope.payload)
+    found = key in rejected
+    rejected.discard(key)
+    return found
 
 
 async def _refill_archive(runtime: Runtime) -> None:
-    """From what was published, which is what the API must show."""
+    """From what was published, which is what the API must show, for the sites that there still are."""
     topics: tuple[Topic, ...] = ("forecasts", "ramps", "alerts")
     for topic in topics:
+        reader = await _surveyed(runtime, topic)
         for partition in range(runtime.partitions):
-            async for records in read_log(runtime.servers, topic, partition):
-                outputs: list[Output] = []
-                for record in records:
-                    with suppress(GustlineError):
-                        outputs.append(output_in(record.envelope))
-                await runtime.archive.add([one for one in outputs if not isinstance(one, Rejection)])
+            async for records in reader.batches(partition):
+                outputs = [one for one in _outputs(records) if not isinstance(one, Rejection)]
+                await runtime.archive.add(one for one in outputs if runtime.sites.knows(one.site))
+
+
+async def _surveyed(
+    runtime: Runtime, topic: Topic, offsets: Mapping[TopicPartition, int] | None = None
+) -> Rereader:
+    name = runtime.servers.topic(topic)
+    ends = None if offsets is None else {tp.partition: end for tp, end in offsets.items() if tp.topic == name}
+    reader = Rereader(runtime.servers, topic, runtime.partitions, ends)
+    await reader.survey()
+    return reader
+
+
+def _outputs(records: Sequence[Record]) -> Iterator[Output]:
+    for record in records:
+        with suppress(GustlineError):
+            yield output_in(record.envelope)
 
 
 async def _no_commit(offsets: Mapping[TP, int]) -> None:

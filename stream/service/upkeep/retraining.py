@@ -71,6 +71,8 @@ async def _retrain(runtime: Runtime, site: ServedSite, clock: int) -> Verdict:
     job = Job(data=store.data, settings=settings, incumbent=site.catalogue.active, until=clock)
     forget = partial(forget_entries, runtime.redis, prefix, settings.name, list(entries))
     verdict = await _run(job, encode(tuple(entries.values())), forget)
+    if not await runtime.compute(lambda: runtime.sites.knows(settings.name)):
+        return verdict  # It was removed meanwhile, and a change would bring its folder back.
     await asyncio.to_thread(
         store.change,
         settings,

@@ -1,11 +1,12 @@
 """publish, watch and status, beside a `serve` that runs the embedded servers."""
 
 import json
+import subprocess
 
 import pytest
 
 from stream.links.child_process import free_port
-from tests.commands import gustline, serving, write_farm
+from tests.commands import GUSTLINE, gustline, serving, write_farm
 
 SITE = "[bold]Nørre/Å"
 FILES = ["--power", "power.csv", "--weather", "weather.csv"]
@@ -40,6 +41,24 @@ def test_every_hour_has_a_forecast_and_status_shows_the_site(folder):
 def test_watch_shows_alerts_to_people(folder):
     (line,) = gustline(folder, "watch", "--from-start", "--count", "1").stdout.splitlines()
     assert SITE in line and "raised" in line and "% chance of a" in line
+
+
+def test_publish_says_which_readings_are_too_late(folder):
+    gustline(folder, "watch", "forecasts", "--from-start", "--count", "72")
+    sent = gustline(folder, "publish", "--power", "power.csv", "--until", "2024-01-02T01:00")
+    assert "All 24 readings are too late to be used: the site has reached 2024-01-04 00:00" in sent.stdout
+
+
+def test_watch_notes_a_mistyped_site(folder):
+    command = [GUSTLINE, "watch", "--site", SITE[:-1]]
+    with subprocess.Popen(command, cwd=folder, stderr=subprocess.PIPE, text=True) as watch:
+        line = watch.stderr.readline()
+        watch.kill()
+    assert "is not a site here" in line and f"Did you mean {SITE!r}?" in line
+
+
+def test_remove_refuses_a_site_that_is_still_configured(folder):
+    assert "gustline.toml first" in gustline(folder, "remove", "--site", SITE).stderr
 
 
 def test_publish_warns_of_an_unknown_site_and_watch_shows_the_rejection(folder):

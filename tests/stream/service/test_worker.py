@@ -2,37 +2,44 @@
 
 import asyncio
 import json
-import os
 import shutil
 import time
 from base64 import b64decode
+from dataclasses import replace
 
 import httpx
 import pytest
 from aiokafka import AIOKafkaProducer
-from aiokafka.admin import NewTopic
+from aiokafka.admin import NewPartitions, NewTopic
+from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 
 from agents.clock import DAY, HOUR, to_datetime
 from agents.errors import GustlineError
-from agents.messages.inputs import Deadline, Reading, Readings
+from agents.messages.inputs import Deadline, Reading, Readings, Schedule
 from state.journal import journal_key
 from state.models import ModelStore
-from state.store import Emptied
+from state.status import SiteStatus, status_key
+from state.store import Emptied, initialise
 from stream.config.loading import load_config
 from stream.config.subscriptions import Subscription
 from stream.demo.simulation import simulate_farm
 from stream.links.connections import kafka_options, redis_client
 from stream.links.publishing import publishing
-from stream.links.topics import admin_client, ensure_topics, home_partition
+from stream.links.topics import TOPICS, admin_client, ensure_topics, home_partition
 from stream.replay import in_process
 from stream.service.drivers import driver
+from stream.service.plumbing import runtime
+from stream.service.plumbing.health import Health
 from stream.service.plumbing.outputs import envelope_of
 from stream.service.upkeep.rebuilding import rebuild_state
 from stream.service.worker import running
 from stream.sources import feed
+from tests.commands import held_port
 from tests.receiver import SECRET, Receiver
+from tests.servers import needs_kafka
 from tests.workers import (
     FIRST_ISSUE,
+    WorkerProcess,
     eventually,
     published,
     send_raw,
@@ -45,7 +52,7 @@ from tests.workers import (
 
 pytestmark = pytest.mark.anyio
 
-PARTITIONS = 2
+PARTITIONS, RAISED = 2, 3
 NORTH, ODD = site_named("north"), site_named("../{a}:<b> Ö")
 
 
@@ -329,9 +336,84 @@ async def test_after_redis_is_emptied_the_procedure_restores_every_site(servers,
             await assert_as_unbroken(servers, site, events[site])
 
 
-@pytest.mark.skipif(
-    "GUSTLINE_TEST_BROKER" not in os.environ, reason="the embedded broker has no transactions"
-)
+@needs_kafka
+async def test_a_rebuild_follows_sites_that_have_moved_to_other_partitions(servers, config, store):
+    assert home_partition("north", PARTITIONS) != home_partition("north", RAISED)
+    start, end = (to_datetime(FIRST_ISSUE + hour * HOUR) for hour in (20, 22))
+    limit = Schedule(site="north", name="grid", start=start, end=end, limit=2.0)
+    events = [(FIRST_ISSUE - 9 * HOUR, limit), *site_events(NORTH, 12)]
+    async with running(config, servers):
+        await publish(servers, events, stop=4)
+        await messages(servers, "ramps", "north", 4)
+    async with admin_client(servers) as admin:
+        await admin.create_partitions({servers.topic(topic): NewPartitions(RAISED) for topic in TOPICS})
+        await asyncio.sleep(0.5)
+        resources = [
+            ConfigResource(ConfigResourceType.TOPIC, servers.topic("forecasts"), {"retention.ms": None})
+        ]
+        assert str(35 * DAY * 1000) in str(await admin.describe_configs(resources))
+
+    async def has_issued(count):
+        return len(set(await published(servers, "ramps", RAISED))) == count
+
+    async with running(config, servers):
+        await publish(servers, events, 4, 8)
+        await eventually(lambda: has_issued(8))
+    async with redis_client(servers.redis) as redis:
+        await redis.unlink(*await redis.keys(f"{servers.key_prefix}*"))
+    await rebuild_state(config, servers)
+    async with running(config, servers):
+        await publish(servers, events, first=8)
+        await eventually(lambda: has_issued(12))
+
+    unbroken = {envelope_of(output).payload for output in in_process.run(NORTH, [trained_model()], events)}
+    topics = ("forecasts", "ramps", "alerts")
+    assert {one for topic in topics for one in await published(servers, topic, RAISED)} == unbroken
+
+
+async def test_a_worker_that_is_stuck_from_its_start_says_so(servers, private_redis, tmp_path, monkeypatch):
+    servers, health = replace(servers, redis=private_redis.url), Health(stall_timeout=600)
+    monkeypatch.setattr(runtime, "Health", lambda _: health)
+    config = load_config(write_config(tmp_path, servers, partitions=1, session_timeout="3s"))
+    configure_site(config, "north")
+    async with redis_client(servers.redis) as redis:
+        await initialise(redis, servers.key_prefix)
+        await redis.hset(status_key(servers.key_prefix), "north", SiteStatus("north", clock=1).to_json())
+        await redis.config_set("maxmemory", 1)
+
+    async def serve(port):
+        async with running(load_config(config.file, http_port=port), servers) as worker:
+            await worker.failure()
+
+    with held_port() as port:
+        serving = asyncio.create_task(serve(port))
+        try:
+            await eventually(lambda: health.lag and not health.unready)
+            async with httpx.AsyncClient(base_url=f"http://127.0.0.1:{port}", timeout=60) as client:
+                assert "the forecast agent" in (await client.get("/readyz")).text
+                text = (await client.get("/metrics")).text
+                assert "gustline_ready 0.0" in text and 'forecast_age_seconds{site="north"}' in text
+                health.stall_timeout = 0.01
+                assert "the forecast agent" in (await client.get("/healthz")).text
+            with pytest.raises(GustlineError, match=r"has stalled.*the forecast agent"):
+                await serving
+        finally:
+            serving.cancel()
+            await asyncio.wait([serving])
+
+
+async def test_a_worker_that_cannot_read_exits_and_says_why(servers, config, tmp_path, monkeypatch):
+    await ensure_topics(servers, PARTITIONS)
+    async with AIOKafkaProducer(**kafka_options(servers.broker), compression_type="lz4") as producer:
+        await producer.send_and_wait(servers.topic("scada"), b" " * 1000)
+    (tmp_path / "cramjam.py").write_text("raise ImportError")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=":")
+    with WorkerProcess(config.file, tmp_path / "worker.log") as worker:
+        assert await worker.ended() == 1
+    assert "lz4" in worker.log.read_text().splitlines()[-1]
+
+
+@needs_kafka
 async def test_aborted_transactions_are_not_read_and_their_markers_hold_nothing_up(servers, config, store):
     events = site_events(NORTH, 3)
     await ensure_topics(servers, PARTITIONS)
