@@ -1,5 +1,6 @@
 """gustline publish: send files to the input topics."""
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -19,6 +20,10 @@ def publish(
     ] = None,
     weather: options.WeatherFiles = None,
     location: options.LocationFlag = None,
+    follow: Annotated[
+        Path | None,
+        Option(metavar="DIR", help="Send this folder's files as they arrive or grow, until stopped."),
+    ] = None,
     site: Annotated[str | None, Option(metavar="NAME", help="Default: the only site there is.")] = None,
     start: Annotated[str | None, Option("--from", metavar="TIME", help="Leave out what came before.")] = None,
     until: Annotated[str | None, Option(metavar="TIME", help="Leave out this time and all after.")] = None,
@@ -47,7 +52,7 @@ def publish(
 
     from agents.clock import format_time
     from agents.messages.inputs import Readings
-    from stream.cli.flags.parsing import parse_location, parse_time
+    from stream.cli.flags.parsing import check_power_fits, parse_location, parse_time
     from stream.cli.flags.reading import read_site_power, read_site_weather
     from stream.config.loading import load_client_config
     from stream.files.tables import ReadOptions
@@ -58,9 +63,12 @@ def publish(
     from stream.service.plumbing.sites import Sites
     from stream.service.upkeep.lateness import why_unused
     from stream.sources.feed import events
+    from stream.terminal.following import follow_folder
 
-    if not power and not weather:
-        raise GustlineError("give --power, --weather or both")
+    if follow and (power or weather or start or until or speed):
+        raise GustlineError("--follow sends all of its folder: leave out other files, times and --speed")
+    if not (power or weather or follow):
+        raise GustlineError("give --power, --weather or both, or --follow")
     if speed is not None and not speed > 0:
         raise GustlineError("--speed must be above zero")
     first = parse_time("--from", start) if start else None
@@ -75,6 +83,9 @@ def publish(
     how = ReadOptions(
         power_column, time_column, unit, timezone, label, date_order, decimal, settings.target, place
     )
+    if follow:
+        find = partial(installation.find_servers, configuration, "broker")
+        follow_folder(follow, configuration, settings, how, partial(check_power_fits, settings), find)
     readings = read_site_power(settings, power, how) if power else None
     timed = list(events(settings, readings, read_site_weather(weather, power or [], how), first, last))
     if not timed:

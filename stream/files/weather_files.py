@@ -7,7 +7,6 @@ from dataclasses import replace
 from pathlib import Path
 
 from agents.errors import GustlineError
-from stream.files.fetched import is_fetched, read_fetched
 from stream.files.gridded.containers import is_gridded
 from stream.files.gridded.reading import read_gridded
 from stream.files.series.weather import read_weather
@@ -28,23 +27,17 @@ def read_weather_files(given: Sequence[Path], options: ReadOptions) -> list[Weat
         grids += gridded
         others += [] if gridded else files
         left_out += len(files) - len(gridded) if gridded else 0
-    fetched = list(filter(is_fetched, others))
-    tabular = [path for path in others if path not in fetched]
     sources = [
         *(read_gridded(grids, options.location) if grids else []),
-        *(read_fetched(fetched) if fetched else []),
-        *(read_weather(tabular, options) if tabular else []),
+        *(read_weather(others, options) if others else []),
     ]
-    if not sources:
-        raise GustlineError(f"{given[0]} has no row with both a time and a wind speed")
     if left_out:
         sources[0] = replace(sources[0], skipped=sources[0].skipped | {"files beside the grids": left_out})
     return sources
 
 
-def is_only_weather(path: Path) -> bool:
-    """Whether the path is of a kind that cannot be a table of power."""
-    return any(is_gridded(file) or is_fetched(file) for file in _files_named(path))
+def has_grids(path: Path) -> bool:
+    return any(map(is_gridded, _files_named(path)))
 
 
 def files_in(folder: Path) -> list[Path]:

@@ -51,7 +51,7 @@ def _by_format(name: str, data: bytes, notes: Notes) -> list[Grid]:
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return _workbook(name, data)
     if data.startswith((b"GRIB", b"CDF\x01", b"CDF\x02", b"\x89HDF")):
-        raise GustlineError(f"{name} is GRIB or NetCDF; export the site's grid points as CSV or Parquet")
+        raise GustlineError(f"{name} is GRIB or NetCDF, which is read only as --weather")
     text = as_utf8(name, data, notes)
     if not text or text.isspace():
         raise GustlineError(f"{name} is empty")

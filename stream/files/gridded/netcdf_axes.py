@@ -63,7 +63,8 @@ def plane_of(data: xr.Dataset, wind: xr.DataArray) -> Plane | None:
 def times_of(data: xr.Dataset, wind: xr.DataArray) -> tuple[xr.Variable, xr.Variable]:
     """Issue and valid times in seconds, NaN where one is missing. Without issue times they are `NO_ISSUE`."""
     dated = {str(name): one for name, one in _beside(data, wind) if one.dtype.kind == "M"}
-    lead = next((one for one in _named(data, wind, _LEAD) if one.dtype.kind in "mfiu"), None)
+    spans = [one.variable for one in wind.coords.values() if one.dtype.kind == "m"]
+    lead = next((one for one in (*spans, *_named(data, wind, _LEAD)) if one.dtype.kind in "mfiu"), None)
     issue = next((name for name, one in dated.items() if _is_named(name, one, _ISSUE)), None)
     others = sorted(dated.keys() - {issue}, key=lambda name: ("valid" in name, dated[name].size, name))
     if issue is None and others and _is_issue(others, dated[others[0]], lead):

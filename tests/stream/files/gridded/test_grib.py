@@ -219,9 +219,10 @@ def test_a_folder_is_read_past_bad_files_and_decoded_once(read, tmp_path, monkey
 
 def test_content_decides_and_archives_are_opened(tmp_path):
     (tmp_path / "gfs.t00z.pgrb2.0p25.f003").write_bytes(b"HTRA50 KWBC 010000\r\r\n" + run(START, [3]))
+    (tmp_path / "gfs.t00z.pgrb2.0p25.f009.bz2").write_bytes(bz2.compress(run(START, [9])))
     with zipfile.ZipFile(tmp_path / "download.zip", "w") as archive:
         archive.writestr("data.grib", run(START, [6]))
-    assert len(read_weather_files([tmp_path], ReadOptions(location=FARM))[0].frame) == 2
+    assert len(read_weather_files([tmp_path], ReadOptions(location=FARM))[0].frame) == 3
 
 
 def test_without_the_extra_one_line_says_what_to_install(read, monkeypatch):

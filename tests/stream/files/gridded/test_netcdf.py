@@ -48,6 +48,10 @@ FORMS = {
     ),
     "runs and steps": lambda: dataset({"time": [ISSUE], "step": LEADS}, uv("100u", "100v")),
     "bare leads": lambda: dataset({"init_time": [ISSUE], "lead": [0, 3, 6]}, uv("u_100m", "v_100m")),
+    "heftcom": lambda: dataset(
+        {"ref_datetime": [ISSUE], "valid_datetime": ("valid_datetime", [0, 3, 6], {"units": "hours"})},
+        {"WindSpeed:100": (5, {}), "WindDirection:100": (216.87, {})},
+    ),
     "wgrib2": lambda: dataset(
         {"time": ("time", ISSUE + LEADS, WGRIB2)}, uv("UGRD_100maboveground", "VGRD_100maboveground")
     ).assign(UGRD_100mb=lambda data: 9 * data["UGRD_100maboveground"]),
