@@ -16,6 +16,7 @@ from agents.methods import METHODS
 from agents.settings import Duration, Settings, SiteSettings
 from state.archive import DEFAULT_KB
 from stream.config.http import HttpSettings
+from stream.config.open_meteo import OpenMeteoSettings, weather_model
 from stream.config.subscriptions import Subscriptions
 from stream.links.connections import DEFAULT_PREFIX, Servers
 from stream.logs import keep_secret
@@ -45,6 +46,7 @@ class Config(Settings):
     archive_kb: int = Field(DEFAULT_KB, ge=1)
     record_days: int = Field(400, ge=0, le=36_500)
     http: HttpSettings = HttpSettings()
+    open_meteo: OpenMeteoSettings = OpenMeteoSettings()
     subscriptions: Subscriptions = ()
     sites: tuple[SiteSettings, ...] = ()
 
@@ -67,6 +69,11 @@ class Config(Settings):
         for site in sites:
             if site.method not in METHODS:
                 raise ValueError(f"the method of {site.name!r} is not one of {', '.join(METHODS)}")
+            try:
+                for name in site.weather_models:
+                    weather_model(name)
+            except GustlineError as error:
+                raise ValueError(str(error)) from None
         return sites
 
     @property
@@ -82,8 +89,12 @@ class Config(Settings):
         return Servers(self.broker, self.redis, self.prefix) if self.broker and self.redis else None
 
 
-_FROM_ENVIRONMENT = [name for name in Config.model_fields if name not in ("http", "subscriptions", "sites")]
-_ONLY_FOR_SERVING = ("http", "subscriptions")
+_TABLES: dict[str, type[Settings]] = {"http": HttpSettings, "open_meteo": OpenMeteoSettings}
+_FROM_ENVIRONMENT = [
+    *(("", name) for name in Config.model_fields if name not in (*_TABLES, "subscriptions", "sites")),
+    *((table, key) for table, settings in _TABLES.items() for key in settings.model_fields),
+]
+_ONLY_FOR_SERVING = ("http", "open_meteo", "subscriptions")
 
 
 def load_config(file: Path | None = None, **flags: Any) -> Config:
@@ -96,19 +107,24 @@ def load_client_config(file: Path | None = None, **flags: Any) -> Config:
     return _load(file, flags, _ONLY_FOR_SERVING)
 
 
+def load_fetch_config(file: Path | None = None) -> Config:
+    return _load(file, {}, ("http", "subscriptions"))
+
+
 def _load(file: Path | None, flags: dict[str, Any], unread: tuple[str, ...]) -> Config:
     if file is None and (named := os.environ.get("GUSTLINE_CONFIG")):
         file = Path(named)
     elif file is None and DEFAULT_FILE.is_file():
         file = DEFAULT_FILE
     fields = _read(file, unread) if file else {}
-    for name in [*_FROM_ENVIRONMENT, *(f"http_{key}" for key in HttpSettings.model_fields)]:
+    for within, key in _FROM_ENVIRONMENT:
+        name = f"{within}_{key}" if within else key
         value = flags.get(name)
         if value is None:
             value = os.environ.get(f"GUSTLINE_{name.upper()}") or None
-        table = fields.setdefault("http", {}) if name.startswith("http_") else fields
+        table = fields.setdefault(within, {}) if within else fields
         if value is not None and isinstance(table, dict):
-            table[name.removeprefix("http_")] = value
+            table[key] = value
     config = _validated({key: value for key, value in fields.items() if key not in unread}, file)
     config._file = file
     for token in filter(None, (config.http.token, config.http.read_token)):

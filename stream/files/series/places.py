@@ -16,6 +16,9 @@ from stream.files.text.words import Words
 from stream.files.values.numbers import read_numbers
 from stream.files.values.time_columns import dated_columns, is_clock, part_columns
 
+FETCHED_MODEL = "open_meteo_model"
+"""The column in which `gustline fetch` gives each source the name that it has in live operation."""
+
 _MOST_SOURCES = 100
 _NAMES_A_PLACE = Words("zone location station site farm", "lat latitude lon longitude")
 _AXES = (Words(whole="lat latitude"), Words(whole="lon lng long longitude"))
@@ -45,6 +48,8 @@ def near_the_farm(table: Table, options: ReadOptions, notes: Notes) -> Table:
 
 def places(table: Table, among: list[str], member: str | None) -> "pd.Series[str]":
     """For each row, what tells its source from others: a zone, a grid point, a model or a height."""
+    if fetched := table.find(FETCHED_MODEL):
+        return table.cells[fetched]
     dated = dated_columns(table)
     place = pd.Series("", table.cells.index, dtype="str")
     timing = [

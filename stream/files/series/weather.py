@@ -15,7 +15,7 @@ from stream.files.cells.loading import read_each, refusing_in_one_line
 from stream.files.cells.table import NothingToRead, Table
 from stream.files.notes import Notes, listed
 from stream.files.series.ensembles import mean_and_spread
-from stream.files.series.places import near_the_farm, places
+from stream.files.series.places import FETCHED_MODEL, near_the_farm, places
 from stream.files.series.power_columns import named_as_power
 from stream.files.series.repeats import without_repeats
 from stream.files.series.reshaping import reshaped
@@ -52,6 +52,7 @@ class _Source:
     variables: list[str]
     rows: pd.DataFrame
     notes: Notes
+    is_named_by_place: bool
 
     @property
     def keys(self) -> list[str]:
@@ -142,7 +143,9 @@ def _parts(table: Table, options: ReadOptions) -> list[_Source]:
         for (origin, where), part in wind.groupby(["origin", "place"], sort=False):
             marks = [str(where)] * (places_in[origin] > 1) + [label or "default"] * (len(labels) > 1)
             name = " ".join(marks)
-            parts.append(_Source(_stem(str(origin)), f"{where} {label}".strip(), name, variables, part, own))
+            place, is_fetched = f"{where} {label}".strip(), bool(table.find(FETCHED_MODEL))
+            its = [one for one in variables if not is_fetched or part[one].notna().any()]
+            parts.append(_Source(_stem(str(origin)), place, name, its, part, own, is_fetched))
             own = Notes(own.assumed[:])
     if not parts:
         raise NothingToRead(f"{table.name} has no row with both a time and a wind speed")
@@ -204,12 +207,12 @@ def _continues(source: _Source, part: _Source) -> bool:
 
 
 def _names(sources: list[_Source]) -> list[str]:
-    if len(sources) == 1:
-        return ["default"]
-    is_one_file = len({source.stem for source in sources}) == 1
+    unnamed = [source for source in sources if not source.is_named_by_place]
+    is_one_file = len({source.stem for source in unnamed}) == 1
     names: list[str] = []
     for source in sources:
         parts = [source.stem * (not is_one_file or not source.name_in_file), source.name_in_file]
+        parts = [source.place] if source.is_named_by_place else parts if unnamed[1:] else ["default"]
         name = "".join(filter(str.isprintable, " ".join(parts)))[-(MAX_NAME_LENGTH - 4) :].strip() or "source"
         names.append(f"{name} {len(names) + 1}" if name in names else name)
     return names
