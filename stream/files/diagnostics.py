@@ -19,7 +19,7 @@ from stream.files.series.weather import NoWind, read_weather
 from stream.files.series.wind_names import wind_variable
 from stream.files.tables import PowerTable, ReadOptions, WeatherTable
 from stream.files.text.units import unit_named
-from stream.files.weather_files import has_grids, read_weather_files
+from stream.files.weather_files import files_named, has_grids, read_weather_files
 
 
 @dataclass(frozen=True)
@@ -59,6 +59,7 @@ def summarise(paths: Sequence[Path], options: ReadOptions) -> list[Summary]:
     """One summary of the measured series or, if the files hold none, one for each weather source."""
     if any(map(has_grids, paths)):
         return [_of_weather(source) for source in read_weather_files(paths, options)]
+    paths = [file for path in paths for file in files_named(path)]
     flagged = unit_named(options.unit) if options.unit else None
     is_about_wind = flagged is not None and flagged.kind == "speed"
     if options.power_column and (is_about_wind or wind_variable(options.power_column)):

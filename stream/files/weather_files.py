@@ -22,7 +22,7 @@ def read_weather_files(given: Sequence[Path], options: ReadOptions) -> list[Weat
     others: list[Path] = []
     left_out = 0
     for path in given:
-        files = _files_named(path)
+        files = files_named(path)
         gridded = list(filter(is_gridded, files))
         grids += gridded
         others += [] if gridded else files
@@ -37,7 +37,7 @@ def read_weather_files(given: Sequence[Path], options: ReadOptions) -> list[Weat
 
 
 def has_grids(path: Path) -> bool:
-    return any(map(is_gridded, _files_named(path)))
+    return any(map(is_gridded, files_named(path)))
 
 
 def files_in(folder: Path) -> list[Path]:
@@ -49,16 +49,14 @@ def files_in(folder: Path) -> list[Path]:
     )
 
 
-def _files_named(path: Path) -> list[Path]:
+def files_named(path: Path) -> list[Path]:
     if path.is_dir():
         files = files_in(path)
     elif path.exists() or not re.search(r"[*?[]", str(path)):
         return [path]
     else:
         matches = map(Path, sorted(glob.glob(str(path), recursive=True)))  # noqa: PTH207  It may be absolute.
-        files = [
-            file for match in matches if not _NOT_DATA.search(match.name) for file in _files_named(match)
-        ]
+        files = [file for match in matches if not _NOT_DATA.search(match.name) for file in files_named(match)]
     if not files:
         raise GustlineError(f"there is no file in {path}")
     return list(dict.fromkeys(files))

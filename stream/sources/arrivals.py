@@ -38,7 +38,7 @@ class _Waiting:
 
 
 class Arrivals:
-    """The folder `memory` holds, for each file, its stamp and a digest of each message sent from it."""
+    """The folder `memory` holds each file's stamp, and a digest of each reading and run sent from it."""
 
     def __init__(self, folder: Path, memory: Path) -> None:
         self._folder, self._memory = folder, memory

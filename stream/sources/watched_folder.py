@@ -10,6 +10,7 @@ import numpy as np
 
 from agents.clock import DAY
 from agents.errors import GustlineError
+from agents.messages.base import Part
 from agents.messages.inputs import Event
 from agents.settings import SiteSettings
 from stream.files.cells.table import NothingToRead
@@ -22,7 +23,10 @@ from stream.files.series.weather import weather_beside_power
 from stream.files.tables import PowerTable, ReadOptions, WeatherTable
 from stream.files.weather_files import read_weather_files
 from stream.sources import feed
-from stream.sources.arrivals import Arrival, Arrivals, has_changed
+from stream.sources.arrivals import Arrival, Arrivals, Stamp, has_changed
+
+_MOST_ALIKE = 12
+_LONGEST_HEADER = 4096
 
 
 @dataclass
@@ -43,16 +47,20 @@ class WatchedFolder:
         grids = [arrival for arrival in ready if is_gridded(arrival.path)]
         timed, bad = self._from_grids([arrival.path for arrival in grids]) if grids else ([], {})
         digests: dict[Arrival, set[int]] = {arrival: set() for arrival in grids}
+        whole = {path: stamp for path, stamp in self.arrivals.done.items() if stamp}
+        whole |= {arrival.path: arrival.stamp for arrival in ready if arrival.lines is None}
+        known: set[int] = set()
         for arrival in (arrival for arrival in ready if arrival not in digests):
             try:
-                found = {_digest(event): (time, event) for time, event in self._from_table(arrival)}
+                found, alike = self._from_table(arrival, whole)
             except Exception as error:  # No file, however strange, may end the watch.
                 bad[arrival.path] = str(error) or repr(error)
             else:
                 if not has_changed(arrival):
-                    sent = self.arrivals.sent_from(arrival.path)
-                    timed += [one for digest, one in found.items() if digest not in sent]
-                    digests[arrival] = set(found)
+                    known.update(*map(self.arrivals.sent_from, (arrival.path, *alike)))
+                    new, digests[arrival] = _unsent(found, known)
+                    timed += new
+                    known |= digests[arrival]
         timed.sort(key=lambda one: (one[0], one[1].type != "weather"))
         if timed:
             await send([event for _, event in timed])
@@ -63,17 +71,26 @@ class WatchedFolder:
             self.arrivals.settle(arrival, None if cause else digests.get(arrival))
         return timed
 
-    def _from_table(self, arrival: Arrival) -> list[feed.Timed]:
+    def _from_table(self, arrival: Arrival, whole: dict[Path, Stamp]) -> tuple[list[feed.Timed], list[Path]]:
+        """And the files that it was read with: one row tells neither its interval nor its date order."""
         with TemporaryDirectory() as folder:
-            path = arrival.path
+            path, alike = arrival.path, []
             if arrival.lines is not None:
                 (path := Path(folder, path.name)).write_bytes(arrival.lines)
-            if power := self._power_in(path):
+            try:
+                power = self._power_in(path)
+            except GustlineError as alone:
+                alike = _alike(arrival, whole)
+                try:
+                    power = read_power([*alike, path], self.options)
+                except GustlineError:
+                    raise alone from None
+            if power:
                 self.check(power)
                 self._tell_once(power.assumed)
-                return list(feed.events(self.settings, power, []))
+                return list(feed.events(self.settings, power, [])), alike
             tables = read_weather_files([path], self.options)
-        return self._runs(self._named(table, arrival.path) for table in tables)
+        return self._runs(self._named(table, arrival.path) for table in tables), []
 
     def _power_in(self, path: Path) -> PowerTable | None:
         """None for weather. The wind beside power is measured, and is never sent as a forecast."""
@@ -114,9 +131,8 @@ class WatchedFolder:
     def _named(self, table: WeatherTable, path: Path) -> WeatherTable:
         """Several tables trained on are named after their files, while one alone is read as `default`."""
         in_path = [source for source in self.sources if source in f"{path.parent.name}/{path.name}"]
-        if table.source in self.sources or not in_path:
-            return table
-        return replace(table, source=max(in_path, key=len)) if table.source == "default" else table
+        is_stranger = table.source == "default" and table.source not in self.sources
+        return replace(table, source=max(in_path, key=len)) if is_stranger and in_path else table
 
     def _runs(self, tables: Iterable[WeatherTable]) -> list[feed.Timed]:
         tables = list(tables)
@@ -145,5 +161,30 @@ def _holds_no_power(path: Path, options: ReadOptions) -> bool:
     return False
 
 
-def _digest(event: Event) -> int:
-    return int.from_bytes(hashlib.blake2b(event.model_dump_json().encode(), digest_size=8).digest())
+def _alike(arrival: Arrival, whole: dict[Path, Stamp]) -> list[Path]:
+    """Of the files that came at about the same time, those that start with the same line."""
+
+    def first_line(path: Path) -> bytes:
+        with path.open("rb") as file:
+            return file.readline(_LONGEST_HEADER)
+
+    others = sorted(whole.keys() - {arrival.path}, key=lambda path: abs(whole[path][1] - arrival.stamp[1]))
+    alike = [path for path in others[:_MOST_ALIKE] if first_line(path) == first_line(arrival.path)]
+    return sorted(alike, key=lambda path: whole[path][1])
+
+
+def _unsent(timed: list[feed.Timed], known: set[int]) -> tuple[list[feed.Timed], set[int]]:
+    """The runs and readings whose digests are not known, and the digests of all."""
+    new, digests = [], set[int]()
+    for time, event in timed:
+        parts = {_digest(part): part for part in (event.readings if event.type == "readings" else [event])}
+        digests.update(parts)
+        if unknown := [part for digest, part in parts.items() if digest not in known]:
+            new.append(
+                (time, event.model_copy(update={"readings": unknown}) if event.type == "readings" else event)
+            )
+    return new, digests
+
+
+def _digest(part: Part) -> int:
+    return int.from_bytes(hashlib.blake2b(part.model_dump_json().encode(), digest_size=8).digest())

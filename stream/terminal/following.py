@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import NoReturn
 
 from agents.clock import format_time
 from agents.errors import GustlineError
@@ -33,7 +34,7 @@ def follow_folder(
     options: ReadOptions,
     check: Callable[[PowerTable], None],
     find_servers: Callable[[], Servers],
-) -> None:
+) -> NoReturn:
     """The servers are looked for at each sending, as the embedded ones move when `serve` restarts."""
     if not folder.is_dir():
         raise GustlineError(f"--follow: there is no folder {folder}")
@@ -54,7 +55,7 @@ def follow_folder(
             await ensure_topics(servers, config.partitions)
             await publisher.send_all(events)
 
-    async def watch() -> None:
+    async def watch() -> NoReturn:
         while True:
             try:
                 if timed := await watched.deliver(time.time(), send):

@@ -132,3 +132,11 @@ async def test_a_run_that_comes_field_by_field_is_sent_whole(follower):
     follower.add("v003.grib2", field("v", 8, START, 3))
     await follower.after()
     assert [run.variables["speed_100m"] for run in follower.sent] == [[5, 10]]
+
+
+async def test_exports_of_one_row_are_understood_with_the_help_of_the_others(follower):
+    sent = []
+    for minute, energy in ((10, 100), (20, 200), (30, 300), (50, 500)):
+        follower.add(f"{minute}.csv", f"time,Energy (kWh)\n2024-01-01 00:{minute},{energy}\n")
+        sent.append(await follower.after())
+    assert sent == [[], pytest.approx([0.6, 1.2]), pytest.approx([1.8]), pytest.approx([3.0])]
