@@ -1,6 +1,6 @@
-"""Faults of every kind, on an Apache Kafka and a Redis of its own, against an unbroken run.
+"""Faults of every kind, on three Apache Kafka brokers and a Redis of its own, against an unbroken run.
 
-    python -m benchmarks.faults [--faults 54] [--sites 20] [--seed 1] [--keep FOLDER]
+    python -m benchmarks.faults [--faults 120] [--sites 12] [--seed 1] [--keep FOLDER]
 
 The sites are simulated. It exits with 1 if any output is missing, differs or should not be there.
 """
@@ -15,22 +15,22 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from tests.faults import FaultRun
-from tests.servers import PrivateKafka, PrivateRedis
+from tests.servers import PrivateCluster, PrivateRedis
 
-HOURS_PER_FAULT = 8
+HOURS_PER_FAULT = 6
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--faults", type=int, default=54)
-    parser.add_argument("--sites", type=int, default=20)
+    parser.add_argument("--faults", type=int, default=120)
+    parser.add_argument("--sites", type=int, default=12)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--keep", type=Path, help="a new folder for the logs and data")
     flags = parser.parse_args()
     logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
     with TemporaryDirectory() as temporary:
         folder = flags.keep or Path(temporary)
-        with PrivateKafka(folder / "kafka") as kafka, PrivateRedis(folder / "redis") as redis:
+        with PrivateCluster(folder / "kafka") as kafka, PrivateRedis(folder / "redis") as redis:
             run = FaultRun(folder, kafka, redis, flags.sites, flags.faults, HOURS_PER_FAULT, flags.seed, say)
             report = asyncio.run(run.run())
 
@@ -38,6 +38,7 @@ def main():
     print("fault      count  seconds to catch up: median  longest")
     for kind, seconds in sorted(report.recovery_s.items()):
         print(f"{kind:9} {len(seconds):6} {statistics.median(seconds):28.1f} {max(seconds):8.1f}")
+    print("leaders lost:", ", ".join(f"{count} of {topic}" for topic, count in report.leaders_lost.items()))
     print("expected:", ", ".join(f"{count:,} {topic}" for topic, count in report.expected.items()))
     print(f"published again, with the same id: {report.repeats:,}")
     if report.stops:
@@ -46,6 +47,7 @@ def main():
     print(
         f"workers that ended by themselves: {len(report.unplanned_exits)}", *report.unplanned_exits, sep="\n"
     )
+    print(f"losses that workers reported: {len(report.reported_losses)}", *report.reported_losses, sep="\n")
     wrong = {"missing": report.missing, "differing": report.differing, "unexpected": report.unexpected}
     for name, ids in wrong.items():
         print(f"{name}: {len(ids)}", *ids[:5])

@@ -3,7 +3,8 @@
     python -m benchmarks.year [--months 12]
 
 One simulated site is published a month at a time to a worker on an Apache Kafka and a Redis of the
-benchmark's own. Sizes are taken on each month's last day, when the journal is at its longest.
+benchmark's own. Sizes are taken on each month's last day, when the journal is at its longest, once all
+that was committed has been published.
 """
 
 import argparse
@@ -12,11 +13,14 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from agents.clock import HOUR, format_time
+from agents.ramp_agent import RampState
 from agents.training import next_retraining
 from benchmarks.fleet import metric, redis_kilobytes
 from state.models import ModelStore
+from state.store import StateStore
 from stream.links.connections import Servers, redis_client
 from stream.links.publishing import publishing
+from stream.service.drivers.forecasts import Served
 from tests.servers import PrivateKafka, PrivateRedis
 from tests.workers import (
     FIRST_ISSUE,
@@ -40,6 +44,16 @@ async def measure(folder, servers, months):
         url, sent_until, month = await worker.ready(), 0, FIRST_ISSUE
         async with publishing(servers) as publisher, redis_client(servers.redis) as redis:
 
+            async def is_at_rest():
+                """An agent counts a step before its commit, and clears its outbox after it."""
+                stores = [
+                    StateStore(redis, servers.key_prefix, "forecast", Served),
+                    StateStore(redis, servers.key_prefix, "ramp", RampState),
+                ]
+                forecasts, ramps = [(await one.load([SITE.name]))[SITE.name] for one in stores]
+                is_committed = ramps.state and ramps.state.clock == sent_until
+                return is_committed and not (forecasts.outbox or ramps.outbox)
+
             async def stream_until(end):
                 nonlocal sent_until
                 await publisher.send_all(event for time, event in events if sent_until < time <= end)
@@ -49,6 +63,7 @@ async def measure(folder, servers, months):
                     return await metric(url, 'gustline_step_seconds_count{agent="ramp"}') >= issues
 
                 await eventually(is_done, every_s=1)
+                await eventually(is_at_rest)
 
             for count in range(1, months + 1):
                 month = next_retraining(SITE, month)

@@ -22,7 +22,7 @@ from agents.messages.inputs import Deadline, Readings, Schedule
 from state.models import ModelStore
 from state.status import read_statuses
 from stream.links.connections import Servers, kafka_options, redis_client
-from stream.links.topics import committed_offsets, ensure_topics, home_partition
+from stream.links.topics import admin_client, committed_offsets, ensure_topics, home_partition
 from stream.replay import in_process
 from stream.service.plumbing.log import read_log
 from stream.service.plumbing.outputs import OUTPUT_TYPES, envelope_of
@@ -54,6 +54,8 @@ class Report:
     recovery_s: dict = field(default_factory=lambda: defaultdict(list))
     stops: list = field(default_factory=list)
     unplanned_exits: list = field(default_factory=list)
+    reported_losses: list = field(default_factory=list)
+    leaders_lost: Counter = field(default_factory=Counter)
 
 
 def untidy_events(settings, hours, seed, corrections):
@@ -96,16 +98,18 @@ class FaultRun:
         self.config = write_config(
             folder, self.servers, partitions=PARTITIONS, session_timeout=SESSION_TIMEOUT
         )
-        self.workers, self.started, self.wrong_partition = [], 0, {}
+        self.workers, self.started, self.wrong_partition = [], [], {}
         self.sent_until = FIRST_ISSUE - 1000 * HOUR
         self.report = Report()
+        self.nodes, self.restarting = getattr(kafka, "nodes", None), None
 
     async def run(self):
         store = ModelStore(self.folder)
         for site in self.sites:
             store.install(site, trained_model())
         expected = self._unbroken_run()
-        await ensure_topics(self.servers, PARTITIONS)
+        await ensure_topics(self.servers, PARTITIONS, {"min.insync.replicas": "2"} if self.nodes else {})
+        began = time.monotonic()
         async with AsyncExitStack() as self.stack:
             producer = AIOKafkaProducer(**kafka_options(self.servers.broker), enable_idempotence=True)
             self.producer = await self.stack.enter_async_context(producer)
@@ -117,9 +121,15 @@ class FaultRun:
                 await getattr(self, f"_{kind}")()
                 await self._caught_up()
                 self.report.recovery_s[kind].append(time.monotonic() - self.struck_at)
-                self.say(f"{number:3} {kind:9} caught up in {self.report.recovery_s[kind][-1]:.1f} s")
+                self.say(
+                    f"{time.monotonic() - began:5.0f} s  {number:3}/{len(self.plan)}  {kind:9} "
+                    f"caught up in {self.report.recovery_s[kind][-1]:.1f} s"
+                )
+            if self.restarting:
+                await self.restarting
             await eventually(self._all_is_committed, every_s=0.5)
         await self._compare(expected)
+        self.report.reported_losses = [one for worker in self.started for one in worker.logged("partition ")]
         return self.report
 
     async def _kill(self):
@@ -154,7 +164,31 @@ class FaultRun:
         frozen.send_signal(signal.SIGCONT)
 
     async def _broker(self):
-        await self._restart(self.kafka)
+        await (self._lose_a_leader() if self.nodes else self._restart(self.kafka))
+
+    async def _lose_a_leader(self):
+        """The work goes on without it, and it comes back during the next faults."""
+        if self.restarting:
+            await self.restarting
+        topics = await eventually(self._topics_in_sync, every_s=0.5)
+        # The last holds the group's offsets, so its leader is the workers' coordinator.
+        names = [self.servers.topic("scada"), self.servers.topic("forecasts"), "__consumer_offsets"]
+        name = names[self.report.leaders_lost.total() % len(names)]
+        number = home_partition(self.chance.choice(self.sites).name, PARTITIONS) % len(topics[name])
+        node = self.nodes[next(one["leader"] for one in topics[name] if one["partition"] == number)]
+        await self._mid_burst()
+        node.kill()
+        self.report.leaders_lost[name] += 1
+        await self._caught_up()
+        self.restarting = asyncio.create_task(asyncio.to_thread(node.start))
+
+    async def _topics_in_sync(self):
+        with suppress(KafkaError):
+            async with admin_client(self.servers) as admin:
+                topics = {one["topic"]: one["partitions"] for one in await admin.describe_topics()}
+            return (
+                all(len(one["isr"]) == 3 for partitions in topics.values() for one in partitions) and topics
+            )
 
     async def _redis(self):
         await self._restart(self.redis)
@@ -234,11 +268,11 @@ class FaultRun:
         await eventually(is_so, every_s=0.1)
 
     def _start_worker(self):
-        self.started += 1
         worker = self.stack.enter_context(
-            WorkerProcess(self.config, self.folder / f"worker-{self.started}.log")
+            WorkerProcess(self.config, self.folder / f"worker-{len(self.started) + 1}.log")
         )
         self.workers.append(worker)
+        self.started.append(worker)
         return worker
 
     async def _have_workers(self, count):

@@ -48,9 +48,9 @@ class _Private(ServerProcess):
 class PrivateKafka(_Private):
     check = staticmethod(check_broker)
 
-    def __init__(self, folder, *settings, listeners=None):
+    def __init__(self, folder, *settings, listeners=None, ports=None):
         """`listeners` adds a port for each security protocol that it names."""
-        port, controller = free_port(), free_port()
+        port, controller = ports or (free_port(), free_port())
         if listeners:
             urls = ",".join(
                 f"{name}://{LOOPBACK}:{one}" for name, one in {"PLAINTEXT": port, **listeners}.items()
@@ -62,6 +62,36 @@ class PrivateKafka(_Private):
         command = [START_KAFKA, folder, str(port), str(controller), *settings]
         super().__init__("Apache Kafka", command, port, folder / "kafka.log", grace_s=15)
         self.url = f"kafka://{LOOPBACK}:{port}"
+
+
+class PrivateCluster:
+    """Three nodes, of which two must have a record before it is acknowledged. `nodes` is by their ids."""
+
+    def __init__(self, folder):
+        ports = {node: (free_port(), free_port()) for node in (1, 2, 3)}
+        voters = ",".join(f"{node}@{LOOPBACK}:{controller}" for node, (_, controller) in ports.items())
+        shared = [
+            f"controller.quorum.voters={voters}",
+            "min.insync.replicas=2",
+            "offsets.topic.replication.factor=3",
+        ]
+        # Few threads, as all three share the cores of one machine.
+        shared += ["num.network.threads=1", "num.io.threads=2", "background.threads=2"]
+        self.nodes = {
+            node: PrivateKafka(folder / str(node), f"node.id={node}", *shared, ports=its_ports)
+            for node, its_ports in ports.items()
+        }
+        self.url = "kafka://" + ",".join(f"{LOOPBACK}:{port}" for port, _ in ports.values())
+
+    def __enter__(self):
+        # None is ready before it has a quorum.
+        with ThreadPoolExecutor() as threads:
+            list(threads.map(PrivateKafka.start, self.nodes.values()))
+        return self
+
+    def __exit__(self, *_):
+        for node in self.nodes.values():
+            node.kill()
 
 
 class PrivateRedis(_Private):

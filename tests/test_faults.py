@@ -16,4 +16,4 @@ async def test_no_fault_loses_or_changes_an_output(private_kafka, private_redis,
     assert set(report.recovery_s) == set(KINDS)
     assert report.expected["forecasts"] == 6 * 60 and report.expected["alerts"]
     assert {status for status, _ in report.stops} == {0}
-    assert report.unplanned_exits == []
+    assert report.unplanned_exits == report.reported_losses == []
