@@ -99,10 +99,10 @@ def write_config(folder, servers=None, **keys):
 class WorkerProcess:
     """`gustline serve`. As a context manager, it is killed at the end."""
 
-    def __init__(self, config, log):
+    def __init__(self, config, log, command=GUSTLINE):
         self.log = log
         with log.open("wb") as file:
-            self.process = subprocess.Popen([GUSTLINE, "serve", "--config", config], stderr=file, stdout=file)
+            self.process = subprocess.Popen([command, "serve", "--config", config], stderr=file, stdout=file)
 
     def logged(self, text):
         lines = self.log.read_text().splitlines(keepends=True)
