@@ -1,4 +1,4 @@
-# Two workers, for a Kafka and a Redis that you already run. Put your own image below.
+# Two workers, for a Kafka and a Redis that you already run. Put your own image below, twice.
 # Needs a Secret named gustline with GUSTLINE_BROKER, GUSTLINE_REDIS and GUSTLINE_HTTP_TOKEN.
 
 apiVersion: v1
@@ -45,6 +45,24 @@ spec:
         fsGroup: 10001
         seccompProfile:
           type: RuntimeDefault
+      # By default, CSI drivers do not apply fsGroup to a ReadWriteMany volume, which then belongs to root.
+      initContainers:
+        - name: own-the-volume
+          image: gustline:0.1.0
+          command: [sh, -c, 'chown 10001:10001 /data || echo "/data must be made writable for user 10001"']
+          resources:
+            requests: {cpu: 10m, memory: 16Mi}
+            limits: {memory: 64Mi}
+          securityContext:
+            runAsNonRoot: false
+            runAsUser: 0
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities:
+              drop: [ALL]
+              add: [CHOWN]
+          volumeMounts:
+            - {name: models, mountPath: /data}
       containers:
         - name: gustline
           image: gustline:0.1.0

@@ -17,6 +17,14 @@ groups:
         annotations:
           summary: The worker at {{ $labels.instance }} does not answer.
 
+      - alert: GustlineWorkerStuck
+        # The range carries it over the restarts of a worker that gives up.
+        expr: max_over_time(gustline_ready[2m]) == 0
+        for: 3m
+        labels: {severity: critical}
+        annotations:
+          summary: The worker at {{ $labels.instance }} answers, but does not get on with its work.
+
       - alert: GustlineForecastLate
         expr: gustline_forecast_age_seconds > 70 * 60 and on (site) gustline_site_live == 1
         for: 5m
@@ -65,6 +73,12 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: Messages on {{ $labels.topic }} were rejected in the last hour.
+
+      - alert: GustlineMessagesLost
+        expr: sum by (cause) (increase(gustline_losses_total[1h])) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "Messages were lost in the last hour, with the cause {{ $labels.cause }}."
 
       - alert: GustlineCoverageOff
         expr: abs(max by (site) (gustline_coverage{lead_h="1"}) - 0.8) > 0.12

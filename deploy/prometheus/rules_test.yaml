@@ -8,6 +8,8 @@ tests:
     interval: 1m
     input_series:
       - {series: 'up{job="gustline",instance="a"}', values: 1+0x4400}
+      - {series: 'gustline_ready{instance="a"}', values: 1+0x4378 0 1+0x20}
+      - {series: 'gustline_losses_total{cause="offset"}', values: 1+0x4400}
       - {series: 'gustline_site_live{site="north"}', values: 1+0x4400}
       - {series: 'gustline_forecast_age_seconds{site="north"}', values: 3900+0x4400}
       - {series: 'gustline_site_live{site="old"}', values: 0+0x4400}
@@ -29,6 +31,8 @@ tests:
     interval: 1m
     input_series:
       - {series: 'up{job="gustline",instance="a"}', values: 0+0x4400}
+      - {series: 'gustline_ready{instance="b"}', values: 0+0x4400}
+      - {series: 'gustline_losses_total{cause="offset"}', values: 0+0x4360 1+0x40}
       - {series: 'gustline_site_live{site="north"}', values: 1+0x4400}
       - {series: 'gustline_forecast_age_seconds{site="north"}', values: 4500+0x4400}
       - {series: 'gustline_site_stopped{site="north"}', values: 1+0x4400}
@@ -44,4 +48,4 @@ tests:
     promql_expr_test:
       - expr: count(count by (alertname) (ALERTS{alertstate="firing"}))
         eval_time: 73h
-        exp_samples: [{labels: "{}", value: 13}]
+        exp_samples: [{labels: "{}", value: 15}]
