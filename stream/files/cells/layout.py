@@ -23,7 +23,10 @@ _SAMPLE_ROWS = 300
 _TALLEST_HEADER = 6
 _LEADING_COLUMNS = 6
 _STATEMENT = r"(?i)\W*(time ?zone$|[a-z ]+: \S)"
-_WGRIB2 = ["issue_time", "valid_time", "variable", "level", "longitude", "latitude", "value"]
+_WGRIB2 = {
+    **{"issue_time": DATE, "valid_time": DATE, "variable": r"[a-z][\w.]+", "level": ".*[a-z].*"},
+    **{"longitude": NUMBER, "latitude": NUMBER, "value": NUMBER},
+}
 _DAY_IN_A_TITLE = r"(?<![\d/.-])\d{1,4}[-/.]\d\d?[-/.]\d{2,4}(?![\d/.-]| ?\d\d?:)"
 
 
@@ -41,7 +44,7 @@ def tables_in(grid: Grid, notes: Notes) -> Iterator[Table]:
             return
         top = _header_row(rows, start)
         if top is None:
-            names, above = _names_without_header(rows[start], notes), rows[:start]
+            names, above = _names_without_header(rows[start:], notes), rows[:start]
         else:
             values = (n for n in range(top + 1, start) if count_matches(f"{NUMBER}|{DATE}", rows[n]))
             start = next(values, start)
@@ -85,13 +88,21 @@ def _with_day_of_title(table: Table, notes: Notes) -> Table:
     return replace(table, cells=table.cells.assign(**{"date in the title": days.pop()}))
 
 
-def _names_without_header(row: list[str], notes: Notes) -> list[str]:
-    forms = [DATE, DATE, r"(?-i:[A-Z][\w.]+)", ".*[a-z].*", NUMBER, NUMBER, NUMBER]
-    if len(row) == len(forms) and all(count_matches(form, [row[n]]) for n, form in enumerate(forms)):
+def _names_without_header(rows: list[list[str]], notes: Notes) -> list[str]:
+    columns = list(zip(*rows, strict=True))
+    width = len(_WGRIB2)
+    if (
+        len(columns) >= width
+        and not any(map(any, columns[width:]))
+        and all(
+            count_matches(form, column) > len(rows) / 2
+            for form, column in zip(_WGRIB2.values(), columns, strict=False)
+        )
+    ):
         notes.assume("There is no header, and the columns are those of wgrib2 -csv.")
-        return _WGRIB2
+        return list(_WGRIB2)
     notes.assume("There is no header, so columns are known by their numbers.")
-    return [""] * len(row)
+    return [""] * len(columns)
 
 
 def _aligned(names: list[str], rows: list[list[str]], notes: Notes) -> list[str]:
@@ -178,14 +189,14 @@ def _header_row(rows: list[list[str]], start: int) -> int | None:
     candidates = [n for n in candidates if not re.match(_STATEMENT, rows[n][0])] or candidates
     naming = [n for n in candidates if not all(is_unit_label(cell) for cell in rows[n] if cell)]
     # Under "Time, Power" may stand "local time, kW": the upper row holds the names.
-    if len(naming) > 1 and naming[1] == naming[0] - 1:
+    if len(naming) > 1 and naming[1] == naming[0] - 1 and not count_matches(NUMBER, rows[naming[1]]):
         lower, upper = rows[naming[0]], rows[naming[1]]
         labels = [cell for cell in lower if cell and is_unit_label(cell)]
         is_as_wide = sum(map(bool, upper)) >= sum(map(bool, lower))
         is_of_units = 3 * len(labels) > sum(map(bool, lower)) and (
             "unit" in lower[:2] or not _names_a_time(lower)
         )
-        if is_of_units and is_as_wide and any(map(unit_in, labels)) and not count_matches(NUMBER, upper):
+        if is_of_units and is_as_wide and any(map(unit_in, labels)):
             return naming[1]
         if _names_a_time(upper) and all(map(is_unit_label, filter(None, lower[1:]))):
             return naming[1] if is_as_wide else naming[0]

@@ -19,7 +19,7 @@ import pyarrow as pa
 
 from agents.errors import GustlineError
 from stream.files.cells import limits
-from stream.files.notes import Notes
+from stream.files.notes import Notes, quoted
 from stream.files.text import words
 
 _DAMAGE = (OSError, EOFError, ValueError, RuntimeError, zlib.error, lzma.LZMAError, pa.ArrowException)
@@ -50,7 +50,7 @@ def unpack(path: Path) -> list[tuple[str, bytes]]:
     try:
         return list(_Unpacker(path, limits.most_unpacked(len(data))).contents(str(path), data, 0))
     except (*_DAMAGE, zipfile.BadZipFile, tarfile.TarError) as error:
-        raise GustlineError(f"{path} is damaged, cut short or encrypted: {error}") from error
+        raise GustlineError(f"{path} is damaged, cut short or encrypted: {quoted(error)}") from error
 
 
 @dataclass

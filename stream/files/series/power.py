@@ -91,7 +91,7 @@ def _series(paths: Sequence[Path], options: ReadOptions, notes: Notes) -> PowerT
 
 
 def _readings(table: Table, options: ReadOptions, notes: Notes) -> _Readings:
-    if not (options.power_column and table.find(options.power_column.split(",")[0])):
+    if not _picks_from_long_rows(table, options.power_column):
         table = reshaped(table, notes)
     selection = select(table, options.power_column, notes)
     table, columns = selection.table, selection.columns
@@ -143,6 +143,13 @@ def _readings(table: Table, options: ReadOptions, notes: Notes) -> _Readings:
     zone_is_known = options.timezone is not None or zone != UTC or bool(stamps.offset.notna().any())
     rows = rows if unit.kind == "speed" else with_output_positive(rows, notes)
     return _Readings(rows, _RESULT_UNITS[unit.kind], zone_is_known, _wind_beside(table, spare, options))
+
+
+def _picks_from_long_rows(table: Table, flag: str | None) -> bool:
+    """Whether the flag speaks of the table as it stands, by a column's name or a filter such as `tag=P`."""
+    items = (flag or "").split(",")
+    keys = [table.find(item.partition("=")[0].strip()) for item in items if "=" in item]
+    return bool(flag and table.find(items[0])) or any(words.VARIABLE.are_all_of(key) for key in keys if key)
 
 
 def _wind_beside(table: Table, among: list[str], options: ReadOptions) -> list[str]:

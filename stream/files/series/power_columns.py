@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from functools import cache
 
 import pandas as pd
 
@@ -9,7 +10,7 @@ from agents.errors import GustlineError
 from stream.files.cells.table import NothingToRead, Table
 from stream.files.notes import listed
 from stream.files.series.selection import Selection
-from stream.files.series.turbines import are_turbines
+from stream.files.series.turbines import are_turbines, why_not_summed
 from stream.files.series.wind_names import wind_variable_in
 from stream.files.text import words
 from stream.files.text.numerals import NUMBER
@@ -54,13 +55,12 @@ def guess_columns(selection: Selection, among: list[str], target: str, values: V
         advice += "; for wind speed, give --target speed" if speeds else ""
         shown = listed(_wind_first(numeric or table.columns))
         raise NothingToRead(f"{table.name}: none of {shown} is named as wind {target}{advice}")
-    if len(candidates) > 1 and (
-        target == "speed"
-        or not are_turbines(candidates, lambda: pd.DataFrame({n: values(n) for n in candidates}))
-    ):
+    power = cache(lambda: pd.DataFrame({name: values(name) for name in candidates}))
+    if len(candidates) > 1 and (target == "speed" or not are_turbines(candidates, power)):
         candidates = _wind_first(candidates)
         is_alike = target == "power" and len({(unit_in(n), words.WIND.within(n)) for n in candidates}) == 1
         advice = selection.advice(candidates[0], candidates if is_alike else [])
+        advice = why_not_summed(power()) + advice if is_alike else advice
         raise GustlineError(f"{table.name}: the {target} may be any of {listed(candidates)}; {advice}")
     return candidates
 

@@ -44,6 +44,8 @@ def _one_column_per_variable(table: Table, notes: Notes) -> Table:
             {cell: cell and with_unit("", cell) for cell in table.cells[unit].unique()}
         )
         used.append(unit)
+    spellings: dict[str, str] = {}
+    names = names.map({name: spellings.setdefault(words.folded(name), name) for name in names.unique()})
     # A column that follows from the variable describes it, and does not tell rows apart.
     keys = [name for name in table.columns if name not in used and not _describes(table.cells[name], names)]
     bad = marked_bad(table, value, notes)

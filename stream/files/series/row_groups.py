@@ -10,14 +10,14 @@ from agents.errors import GustlineError
 from stream.files.cells.table import Table
 from stream.files.notes import Notes, listed, quoted
 from stream.files.series.selection import Selection
-from stream.files.series.turbines import are_turbines
+from stream.files.series.turbines import are_turbines, why_not_summed
 from stream.files.text import words
 from stream.files.text.numerals import NUMBER
 
 _NO_TURBINE = words.Words(whole="average avg mean mittelwert mast metmast meter grid substation")
 _FARM = words.Words("(wind_?)?(farm|park|plant|site)(_?(name|id))?")
 _SHARED = 1.05
-_MOST_FUELS = 50
+_MOST_ENTRIES = 50
 
 
 def key_columns(table: Table, wall: "pd.Series[float]", among: Sequence[str]) -> list[str]:
@@ -61,7 +61,7 @@ def _take_turns(table: Table, column: str, wall: "pd.Series[float]") -> bool:
 
 
 def _names_fuels(table: Table, column: str) -> bool:
-    entries = [] if table.holds(column, NUMBER) else table.cells[column].unique()[:_MOST_FUELS]
+    entries = [] if table.holds(column, NUMBER) else table.cells[column].unique()[:_MOST_ENTRIES]
     return any(map(words.WIND_AS_FUEL.are_all_of, entries)) and any(map(words.OTHER_FUEL.within, entries))
 
 
@@ -120,5 +120,6 @@ def _chosen(
     summed = [f"{key}={name}" for name in (wind or (parts if extras else ["*"]))]
     raise GustlineError(
         f"{selection.table.name}: {quoted(key)} tells apart {listed(names)}, which may not be one farm; "
+        + (why_not_summed(by_name(parts)) if len(parts) <= _MOST_ENTRIES else "")
         + selection.advice(f"{key}={names[0]}", summed)
     )

@@ -14,13 +14,14 @@ from stream.files.text import words
 from stream.files.text.stamps import Stamps
 from stream.files.text.words import Words
 from stream.files.text.zone_names import zone_from_flag
-from stream.files.values.time_columns import dated_columns, read_times
-from stream.files.values.zones import choose_zone, runs_through_spring, to_utc
+from stream.files.values.time_columns import dated_columns, is_clock, read_times
+from stream.files.values.zones import choose_zone, runs_through_spring, stated_zone, to_utc
 
 KNOWN_IN_ADVANCE = "The weather has no issue times, so it counts as known in advance."
 _LEAD = Words(
     r"\blead horizon (forecast|fcst|fc)_?(hour|step|period) ahead steprange", "hors step fhr fh fxx tau"
 )
+_SURELY_ISSUE = Words("(issued?|init|ref|reference)_?(at|(date_?)?time)(_utc)?")
 _LEAD_UNITS = {
     Words(whole="min mins minutes?"): MINUTE,
     Words(whole="s secs? seconds?"): 1,
@@ -47,7 +48,7 @@ def read_run_times(
         )
         lead = None if any(map(words.VALID.within, dated)) else lead
     roles = _roles(table, [name for name in among if name != lead], dated, options, notes)
-    flag = _zone_flag(roles, lead is not None, options, notes)
+    flag = _zone_flag(table, roles, lead is not None, options, notes)
     times = {}
     for role, (stamps, columns) in roles.items():
         zone = choose_zone(table, stamps, columns, flag, notes)
@@ -93,6 +94,12 @@ def _roles(
     issue = [name for name in among if words.ISSUE.within(name)]
     available = [name for name in dated if words.AVAILABLE_AT.within(name) and name not in issue]
     if not set(issue) & set(dated):
+        for name in issue:
+            if _SURELY_ISSUE.are_all_of(name) and table.samples[name] and not is_clock(table, name):
+                raise GustlineError(
+                    f"{table.name}: {quoted(table.samples[name][0])} in {quoted(name)} is not a time; "
+                    "write the issue times as in 2024-05-14 06:00"
+                )
         issue = []
     rest = [name for name in among if name not in issue + available]
     stamped = sorted((name for name in dated if name in rest), key=lambda name: table.cells[name].nunique())
@@ -118,11 +125,19 @@ def _is_issue_time(table: Table, fewer: str, more: str, options: ReadOptions) ->
     return bool((valid >= issued).mean() > 0.9 and not is_its_date)
 
 
-def _zone_flag(roles: dict[str, Role], has_lead: bool, options: ReadOptions, notes: Notes) -> str | None:
-    """`--timezone` is mostly meant for the power, so weather that plainly runs on UTC is exempt."""
+def _zone_flag(
+    table: Table, roles: dict[str, Role], has_lead: bool, options: ReadOptions, notes: Notes
+) -> str | None:
+    """`--timezone` is mostly meant for the power, so weather that states a zone or runs on UTC is exempt."""
     if options.timezone is None:
         return None
     first = next(iter(roles.values()))[0]
+    stamps, columns = roles.get("valid_time") or roles["issue_time"]
+    if statement := stated_zone(table, stamps, columns):
+        if len(statement.zones) != 1 or runs_through_spring(stamps.wall, statement.zones[0]):
+            return options.timezone
+        notes.assume("--timezone is not applied to the weather: it names its own zone.")
+        return None
     if first.offset.notna().any():
         return options.timezone
     is_run = "issue_time" in roles or has_lead

@@ -11,12 +11,13 @@ import pandas as pd
 
 from agents.clock import HOUR
 from agents.errors import GustlineError
-from stream.files.notes import Notes, listed
+from stream.files.notes import Notes, listed, quoted
 from stream.files.series.selection import SHEET, choose_one
 from stream.files.series.spacing import usual_step
 from stream.files.text import words
 
 _FEWEST_REPORTING = 0.5
+_YEAR = r"\b(199\d|20[0-3]\d)\b"
 _ENOUGH_TO_CORRELATE = 100
 _LEAST_CORRELATION = 0.3
 _CLOSEST_NEIGHBOURS = 0.025
@@ -36,7 +37,7 @@ def are_turbines(names: Sequence[str], power: Callable[[], pd.DataFrame]) -> boo
     numbered = [
         word
         for word, tokens in varying
-        if words.TURBINE.within(word) or not all(re.fullmatch(r"199\d|20[0-3]\d", year) for year in tokens)
+        if words.TURBINE.within(word) or not all(re.fullmatch(_YEAR, year) for year in tokens)
     ]
     if (varying and not numbered) or any(map(words.SEPARATE_SERIES.within, numbered)):
         return False
@@ -48,15 +49,33 @@ def are_turbines(names: Sequence[str], power: Callable[[], pd.DataFrame]) -> boo
 
 def _behave_as_turbines(power: pd.DataFrame) -> bool:
     """Turbines follow the same wind, but never agree as closely as two meters or two settlements do."""
-    by_size = [power[name] for name in power.mean().sort_values().index]
-    for one, other in pairwise(by_size):
-        if (one - other).abs().sum() < _CLOSEST_NEIGHBOURS * one.abs().where(other.notna()).sum():
-            return False
+    if _copies(power):
+        return False
     moving = power.loc[:, power.std() > 0]
     if len(power) < _ENOUGH_TO_CORRELATE or moving.shape[1] < 2:
-        return len(by_size) > 2
+        return power.shape[1] > 2
     likeness = moving.head(100 * _ENOUGH_TO_CORRELATE).corr().to_numpy()
     return bool(pd.Series(likeness[np.triu_indices(len(likeness), 1)]).median() > _LEAST_CORRELATION)
+
+
+def _copies(power: pd.DataFrame) -> str:
+    """A remark on two series that are all but the same, if there are any."""
+    for one, other in pairwise(power.mean().sort_values().index):
+        apart, size = (power[one] - power[other]).abs().sum(), power[one].abs()[power[other].notna()].sum()
+        if apart < _CLOSEST_NEIGHBOURS * size:
+            return f"{quoted(one)} and {quoted(other)} agree within {max(apart / size, 0.001):.1%}"
+    return ""
+
+
+def why_not_summed(power: pd.DataFrame) -> str:
+    """A clause for a refusal, with its semicolon; empty if the names say it all."""
+    if copies := _copies(power):
+        return f"{copies}, like a meter and its check, or two settlements; "
+    return (
+        "years are not turbines; "
+        if all(re.search(_YEAR, words.folded(name)) for name in power.columns)
+        else ""
+    )
 
 
 def turbine_of_each(rows: pd.DataFrame, flag: str | None) -> "pd.Series[str]":

@@ -57,6 +57,7 @@ _LOOKS_LIKE_A_ZONE = (
     r"|(?i:\b(time|date|timestamp|datetime) (cst|ist|lst|ast|lt)$)"
 )
 _ABOUT_TIME = r"zone|\btz\b|\btimes?\b|stamp|zeit|\bdates?\b|period|\bhours?\b|\butc\b"
+_OF_THE_PLACE = r"(?i)(site|station|local) time ?zone"
 _ABOUT_THE_EXPORT = r"\W*(\w+\W+){0,2}(export|generat|creat|print|download|updat)(ed)?\W.*\d:\d"
 
 
@@ -95,13 +96,15 @@ def zone_in(text: str) -> ZoneStatement | None:
 
 def zone_in_titles(titles: str) -> ZoneStatement | None:
     """A line that tells when the export was made says nothing of the table's clock."""
+    # "Est." and "wet" are words, and a line of keys and values may name the site's zone and the data's.
+    titles = re.sub(r"(?<![Zz]one: )\b([Ee]st|[WwCc]et)\b", "", titles)
     lines = [
         line
-        for line in titles.splitlines()
+        for line in re.split(r"(?i)\n|, (?=[a-z ]*time ?zone)", titles)
         if re.search(_ABOUT_TIME, line, re.IGNORECASE)
         and not re.match(_ABOUT_THE_EXPORT, line, re.IGNORECASE)
     ]
-    lines.sort(key=lambda line: "zone" not in line.lower())
+    lines.sort(key=lambda line: ("zone" not in line.lower(), bool(re.search(_OF_THE_PLACE, line))))
     stated = [statement for line in lines if (statement := zone_in(line))]
     return next((statement for statement in stated if statement.zones), next(iter(stated), None))
 
@@ -115,7 +118,7 @@ def _zones(text: str) -> tuple[tzinfo, ...] | None:
         return _windows_label(offset_seconds(label[1] or "+0"), label[2], is_bare=not label[1])
     if match := re.search(rf"(?:utc|gmt|zone\W*?|offset\W*?) ?({_OFFSET})(?![\d.:]*[1-9])", lower):
         return (fixed_zone(offset_seconds(match[1])),)
-    if match := re.search(r"zone[:=, ]+([-+]?(?:1[0-4]|\d)(?:\.\d+)?)$", lower):
+    if match := re.search(r"zone[:=, ]+([-+]?(?:1[0-4]|\d)(?:\.\d+)?)(,|$)", lower):
         return (fixed_zone(round(float(match[1]) * HOUR)),)
     if initials := re.search(r"(?i:time|date|stamp|hour|ending|zone)\W+([ECMP]T)\b", text.replace("_", " ")):
         lower = f"{_INITIALS[initials[1]]} time"

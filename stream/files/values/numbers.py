@@ -131,7 +131,7 @@ def _marks_are_commas(
         is_comma = not has_comma
     elif shown is not None:
         is_comma = shown
-    elif not has_comma or table.separator == ";":
+    elif has_comma == (table.separator == ";"):
         is_comma = has_comma
     else:
         cells = table.cells[column]

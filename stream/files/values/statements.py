@@ -30,14 +30,14 @@ _POOR = Words("err(or)? fail(ed|ure)? fault[y]? suspect questionable rejected b 
 _OF_THE_VALUE = Words("quality", "qualitat qualite qual qc opc valid validity is_?valid is_?good")
 _OPC_GOOD, _OPC_UNCERTAIN = 192, 64
 _EVIDENCE = 10_000
-_FILLER = {"value", "data", "code", "flag", "of", "measure", "name", "is"}
+_FILLER = Words(whole="value data code flag of measure(ment)? name is reading meter signal sample record")
 
 
 def companion(table: Table, column: str, kind: Words) -> str | None:
     """The column of a kind that is about `column`: `WTG1 quality` for `WTG1 power`, or a plain `quality`."""
 
     def subject(name: str) -> set[str]:
-        return set(kind.removed_from(re.sub(r" #\d+$", "", name)).split()) - _FILLER
+        return set(_FILLER.removed_from(kind.removed_from(re.sub(r" #\d+$", "", name))).split())
 
     own, at = folded(column), table.columns.index(column)
     fitting = {
@@ -53,7 +53,11 @@ def companion(table: Table, column: str, kind: Words) -> str | None:
 def stated_units(table: Table, column: str, of_speed: bool) -> tuple[dict[str, Unit], str | None]:
     """The column's unit under "" or, if its rows differ, one for each entry of the unit column named too."""
     own = unit_in(column) or unit_named(_unit_in_cells(table, column) or "none") or unit_like(column)
-    source = companion(table, column, words.UNIT)
+    quantity = (words.WIND, words.WIND_SPEED) if of_speed else (words.POWER,)
+    of_its_kind = (n for n in table.columns if words.UNIT.within(n) and any(q.within(n) for q in quantity))
+    source = companion(table, column, words.UNIT) or next(
+        (name for name in of_its_kind if any(map(unit_named, table.samples[name]))), None
+    )
     entries = [cell for cell in table.cells[source].unique() if cell] if source else []
     by_row = {cell: unit for cell in entries if (unit := _unit_in_entry(cell, of_speed, own is not None))}
     if own and len(distinct := set(by_row.values())) == 1:
@@ -79,7 +83,7 @@ def _unit_in_entry(cell: str, of_speed: bool, has_own: bool) -> Unit | None:
         return None
     if of_speed and folded(cell) in ("si", "us", "imperial"):
         return unit_named("m/s" if folded(cell) == "si" else "mph")
-    return doubtful(cell) if of_speed and not re.search(r"\d$", cell) else unit_like(f"({cell})")
+    return doubtful(cell) if of_speed and not re.fullmatch(r"[\w -]*\d", cell) else unit_like(f"({cell})")
 
 
 def _unit_in_titles(table: Table, column: str, of_speed: bool) -> Unit | None:

@@ -17,7 +17,7 @@ from stream.files.text.words import Words
 
 _COMPACT_OR_EPOCH = r"(19|20)\d\d[01]\d[0-3]\d(\d\d){0,3}|1\d{9}(\d{3}){0,3}(\.\d+)?"
 _COUNTED = r"[2-7]\d{4}([.,]\d+)?|\d{9,19}(\.\d+)?|\d\.\d+e\+?\d+"
-_DAY_NUMBER = r"[3-5]\d{4}([.,]\d+)?"
+_DAY_NUMBER = r"[3-5]\d{4}([.,]\d+)?|[3-5]\.\d+e\+?0*4"
 _MIDNIGHT = r"[ T]00:00(:00(\.0+)?)?$"
 _SPREADSHEET_DAY_ZERO = r"^(1899-12-3[01]|1900-01-01|1970-01-01)[ T]"
 _PARTS = {

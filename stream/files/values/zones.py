@@ -30,7 +30,7 @@ def choose_zone(table: Table, stamps: Stamps, columns: list[str], flag: str | No
             "Times carry their own offset from UTC" + (", so --timezone is not used." if flag else ".")
         )
         return UTC
-    in_header = zone_in(" ".join(columns))
+    in_header, statement = zone_in(" ".join(columns)), stated_zone(table, stamps, columns)
     if table.utc_offset_s is not None or (in_header and in_header.zones == (UTC,)):
         zone = fixed_zone(table.utc_offset_s or 0)
         notes.assume(
@@ -38,19 +38,31 @@ def choose_zone(table: Table, stamps: Stamps, columns: list[str], flag: str | No
         )
         return zone
     if flagged:
-        notes.assume(f"Times are in {flagged}, as --timezone says.")
+        differs = statement and statement.zones and flagged not in statement.zones
+        unlike = f", though the file says {quoted(statement.text)}" if statement and differs else ""
+        notes.assume(f"Times are in {flagged}, as --timezone says{unlike}.")
         return flagged
-    in_cells = zone_in(stamps.zone_name) or ZoneStatement(stamps.zone_name, ()) if stamps.zone_name else None
-    statements = [in_cells, in_header, _zone_in_a_column(table), zone_in_titles(table.titles)]
-    # "Local time" in the header is explained by a zone in the titles.
-    for statement in sorted(filter(None, statements), key=lambda statement: not statement.zones):
+    if statement:
         zone = _meant(table, statement, stamps.wall)
-        notes.assume(f"Times are in {zone}, going by {quoted(statement.text)}; --timezone changes that.")
+        notes.assume(f"Times are in {zone}, going by {quoted(statement.text)}.")
         return zone
     if stamps.offset.notna().any() and stamps.offset[stamps.wall.notna()].any():
         raise GustlineError(f"{table.first(bare, stamps.text)} has no offset, unlike others; give --timezone")
     notes.assume("Times are in UTC, as the file names no zone; --timezone changes that.")
     return UTC
+
+
+def stated_zone(table: Table, stamps: Stamps, columns: list[str]) -> ZoneStatement | None:
+    """What is understood goes first: "local time" in the header is explained by a zone in the titles."""
+    name = stamps.zone_name
+    in_cells = (zone_in(name) or ZoneStatement(name, ())) if name else None
+    statements = [
+        in_cells,
+        zone_in(" ".join(columns)),
+        _zone_in_a_column(table),
+        zone_in_titles(table.titles),
+    ]
+    return min(filter(None, statements), key=lambda statement: not statement.zones, default=None)
 
 
 def _zone_in_a_column(table: Table) -> ZoneStatement | None:

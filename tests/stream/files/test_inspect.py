@@ -5,10 +5,13 @@ import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
+from agents.errors import GustlineError
 from stream.cli.main import build
+from stream.files.cells.table import NothingToRead
 
 EXPORTS = Path(__file__).parents[4] / "shared" / "data" / "exports"
 EXPECTED = EXPORTS / "expected.json"
+FORMS = EXPORTS.with_name("forms") / "expected.json"
 needs_exports = pytest.mark.skipif(not EXPECTED.exists(), reason="the public exports are not in ../shared")
 
 
@@ -77,3 +80,19 @@ def test_public_exports(case):
 def test_public_exports_that_need_no_flag(name, kind, step):
     summary = json.loads(inspect(EXPORTS / name, "--json").stdout)
     assert (summary["kind"], summary["step_s"], summary["skipped"]) == (kind, step, {})
+
+
+@needs_exports
+@pytest.mark.parametrize(
+    "case",
+    [case for case in json.loads(FORMS.read_text()) if "right" not in case] if FORMS.exists() else [],
+    ids=lambda case: case["file"],
+)
+def test_forms_of_real_exports(case):
+    result = inspect(FORMS.with_name(case["file"]), *case["args"], "--json")
+    if "refused" in case or (case.get("may_refuse") and result.exception):
+        assert type(result.exception) in (GustlineError, NothingToRead)
+    else:
+        summary = json.loads(result.stdout)
+        expected = {key: case[key] for key in case if key in summary} | {"mean": pytest.approx(case["mean"])}
+        assert {key: summary[key] for key in expected} == expected

@@ -90,6 +90,13 @@ def test_a_comma_before_three_digits_needs_the_flag(power):
     assert values(power(text, decimal="comma")) == [1.234, 2.345]
 
 
+def test_a_point_before_three_digits_needs_the_flag_among_semicolons(power):
+    text = table("time;kW", "1.234", "2.345", separator=";")
+    with pytest.raises(GustlineError, match="--decimal"):
+        power(text)
+    assert values(power(text, decimal="comma")) == [1.234, 2.345]
+
+
 def test_shares_and_speeds(power):
     assert power(table("time,output", 0, 0.5)).unit == "pu"
     assert values(power(table("time,capacity factor (%)", 20, 50))) == [0.2, 0.5]
@@ -139,6 +146,18 @@ def test_the_flag_takes_names_numbers_patterns_and_filters(power):
     assert values(power(text, power_column="NORTH,zone=2")) == [10, 30]
     assert values(power(text, power_column="4,zone=*")) == [22, 44]
     assert values(power(text, power_column="*th (MW),zone=1")) == [3, 7]
+
+
+def test_a_filter_may_pick_a_tag(power):
+    rows = [
+        f"{time},{name},{value}\n"
+        for time in (A, B)
+        for name, value in [("Hill Energy", 1), ("Fen Energy", 2)]
+    ]
+    assert values(power("time,name,value\n" + "".join(rows), power_column="name=Fen Energy", unit="MW")) == [
+        2,
+        2,
+    ]
 
 
 def test_a_later_file_corrects_an_earlier_one(write):
