@@ -16,7 +16,16 @@ from typing import Any, Literal
 from stream.files.cells.unpacking import unpack
 
 _HEAD = 2048
-_DAMAGE = (OSError, EOFError, ValueError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError)
+_DAMAGE = (
+    RuntimeError,
+    OSError,
+    EOFError,
+    ValueError,
+    zlib.error,
+    lzma.LZMAError,
+    zipfile.BadZipFile,
+    tarfile.TarError,
+)
 _SUFFIX = re.compile(r"(?i)\.(gri?b[12]?|nc[34]?|netcdf)(\.(bz2|gz|xz|zst|zip|tar))*$")
 
 

@@ -166,3 +166,10 @@ def test_limits_are_named(power, monkeypatch, content, limit):
 
 def test_packing_up_to_the_limit_is_read(power):
     assert len(power(packed(4)).frame) == len(TIMES)
+
+
+def test_an_archive_of_an_unknown_version_is_refused(write):
+    data = bytearray(SAMPLES["zip"])
+    data[data.index(b"PK\x01\x02") + 6] = 235
+    with pytest.raises(GustlineError, match="is damaged"):
+        summarise([write(bytes(data))], ReadOptions())
