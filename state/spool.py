@@ -1,16 +1,15 @@
 """Published messages wait in Redis until they are in the record, so that no forecast waits for a disk.
 
-spool        stream: each entry has, by table, some messages as lines of JSON in gzip
+spool        stream: each entry has, by table, some messages as lines of JSON in zstd
 spool-bytes  the size of all entries
 """
 
 import asyncio
-import gzip
-import zlib
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
+import pyarrow as pa
 from redis.asyncio import Redis
 
 from state.codec import damaged
@@ -46,8 +45,11 @@ class Spooled(NamedTuple):
     def lines(self) -> dict[str, bytes]:
         """By table. Raises Unreadable."""
         try:
-            return {table.decode(): gzip.decompress(packed) for table, packed in self.packed.items()}
-        except (OSError, EOFError, zlib.error) as error:
+            return {
+                table.decode(): pa.input_stream(pa.py_buffer(packed), "zstd").read()
+                for table, packed in self.packed.items()
+            }
+        except OSError as error:
             raise damaged(f"the spool's entry {self.id.decode()}", str(error)) from error
 
 
@@ -58,8 +60,6 @@ class Spool:
 
     async def add(self, envelopes: Sequence[Envelope]) -> bool:
         """One entry for them all. Returns whether there was room."""
-        if not envelopes:
-            return True
         packed = await asyncio.to_thread(_packed, envelopes)
         size, fields = sum(map(len, packed.values())), [item for pair in packed.items() for item in pair]
         return bool(await self._redis.eval(_ADD, 2, *self._keys, size, MOST_SPOOLED_BYTES, *fields))
@@ -80,4 +80,4 @@ def _packed(envelopes: Iterable[Envelope]) -> dict[str, bytes]:
     lines = defaultdict(list)
     for envelope in envelopes:
         lines[envelope.topic].append(envelope.payload + b"\n")
-    return {table: gzip.compress(b"".join(its_lines), 1) for table, its_lines in lines.items()}
+    return {table: pa.compress(b"".join(some), "zstd", asbytes=True) for table, some in lines.items()}

@@ -15,7 +15,7 @@ class SiteStatus:
     """`clock` is the end of the last closed step, and `scores` is keyed by hours of lead.
 
     A site is `live` once its feed has been up to date; from then on its steps close at their deadlines.
-    `problem` says why the site is stopped, if it is.
+    `output` is that step's, as measured. `problem` says why the site is stopped, if it is.
     """
 
     name: str
@@ -27,6 +27,7 @@ class SiteStatus:
     last_weather: int | None = None
     mode: Mode | None = None
     model_version: str | None = None
+    output: float | None = None
     live: bool = False
     counts: dict[str, int] = field(default_factory=dict)
     scores: dict[int, RollingScore] = field(default_factory=dict)

@@ -80,6 +80,13 @@ groups:
         annotations:
           summary: "Messages were lost in the last hour, with the cause {{ $labels.cause }}."
 
+      - alert: GustlineRecordBehind
+        expr: max(gustline_record_backlog_bytes) > 0
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: Messages have been waiting for the record for half an hour.
+
       - alert: GustlineCoverageOff
         expr: abs(max by (site) (gustline_coverage{lead_h="1"}) - 0.8) > 0.12
         for: 3d

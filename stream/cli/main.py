@@ -21,6 +21,7 @@ COMMANDS = [
     "demo",
     "publish",
     "watch",
+    "export",
     "status",
 ]
 

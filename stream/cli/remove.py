@@ -33,5 +33,6 @@ def remove(
     configure_logs("critical")
     removed = asyncio.run(remove_site(configuration, servers, site))
     print(f"Removed {site}, and ended {removed.alerts} open alert(s).")
+    print("Its record stays until it expires: `gustline export` and `gustline report` still read it.")
     if removed.untold:
         print("Some of its webhooks are still queued. Their keys expire a week after a worker delivers them.")

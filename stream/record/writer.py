@@ -33,13 +33,20 @@ class RecordWriter:
     def __init__(self, data: Path) -> None:
         self._folder = RecordFolder(data)
 
-    def add(self, table: RecordTable[Any], lines: bytes) -> None:
+    def fill_in(self, messages: Sequence[object]) -> None:
+        """Add those of the messages that belong in the record, and revise no row that it has."""
+        for table in TABLES.values():
+            if lines := [one.model_dump_json() for one in messages if isinstance(one, table.message)]:
+                self.add(table, "\n".join(lines).encode(), revises=False)
+
+    def add(self, table: RecordTable[Any], lines: bytes, revises: bool = True) -> None:
         """Messages of any sites, as lines of JSON. One that the record has already changes nothing."""
         with self._alone():
             parsed = _distinct(table, table.parse(lines))
             months = seconds_in(parsed[table.time]).astype("datetime64[s]").astype("datetime64[M]")
             for month in np.unique(months):
-                self._add(table, self._folder.path / table.name / str(month), parsed.filter(months == month))
+                folder = self._folder.path / table.name / str(month)
+                self._add(table, folder, parsed.filter(months == month), revises)
 
     def merge(self) -> None:
         with self._alone():
@@ -74,13 +81,13 @@ class RecordWriter:
                 if expired:
                     self._folder.note_expiries({site: kept_from.get(site, otherwise) for site in expired})
 
-    def _add(self, table: RecordTable[Any], month: Path, parsed: pa.Table) -> None:
+    def _add(self, table: RecordTable[Any], month: Path, parsed: pa.Table, revises: bool) -> None:
         written, times = _cleared(month), seconds_in(parsed[table.time])
         of_these_sites = table.once & pc.field("site").isin(parsed["site"].unique())
         for piece in self._folder.pieces(table, int(times.min()), int(times.max()) + 1):
             known = _keys(table, read(table, [piece], table.key, of_these_sites))
             is_known = pc.is_in(_keys(table, parsed), known.combine_chunks())
-            if table.revision and pc.any(is_known).as_py():
+            if revises and table.revision and pc.any(is_known).as_py():
                 revised = pa.concat_tables([read(table, [piece]), table.rows(parsed.filter(is_known))])
                 write(table, piece.path, _distinct(table, revised))
             parsed = parsed.filter(pc.invert(is_known))

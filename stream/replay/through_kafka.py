@@ -107,7 +107,8 @@ async def _stream(worker: Worker, events: list[Timed]) -> list[Output]:
     for topic in OUTPUT_TYPES:
         tp = TP(servers.topic(topic), 0)
         async for records in read_log(servers, topic, 0, before.get(tp, 0), sender.ends.get(tp, 0)):
-            outputs.update({one.id: one for one in (output_in(record.envelope) for record in records)})
+            found = (output_in(record.envelope) for record in records)
+            outputs.update({one.id: one for one in found if isinstance(one, Output)})
     return sorted(
         outputs.values(), key=lambda one: 0 if isinstance(one, Rejection) else one.issue_time.timestamp()
     )
@@ -123,7 +124,7 @@ def _envelope(sent_at: int, event: Event) -> Envelope:
 @asynccontextmanager
 async def _private_worker(servers: Servers) -> AsyncIterator[Worker]:
     with TemporaryDirectory(prefix="gustline-replay-") as folder:
-        config = Config(data=Path(folder), partitions=1, session_timeout=_SESSION_TIMEOUT_S)
+        config = Config(data=Path(folder), partitions=1, record_days=0, session_timeout=_SESSION_TIMEOUT_S)
         try:
             await ensure_topics(servers, 1, _TOPIC_OPTIONS)
             async with (

@@ -18,12 +18,14 @@ from stream.config.loading import Config
 from stream.links.connections import Servers, redis_client
 from stream.links.publishing import publishing
 from stream.links.topics import committed_offsets, group_name, home_partition
+from stream.record.reader import RecordReader
 from stream.service.drivers.forecasts import status_of
 from stream.service.drivers.live import LiveForecastDriver, WebhookAgent
 from stream.service.drivers.ramps import RampDriver
 from stream.service.plumbing.app import Agent, App, Chore, faust_app
 from stream.service.plumbing.runtime import REDIS_TIMEOUT_S, Runtime, connected
 from stream.service.upkeep.monitor import Monitor
+from stream.service.upkeep.recording import Scribe
 from stream.service.upkeep.retraining import retrain_when_due
 from stream.web.app import create_app
 from stream.web.backend import Backend
@@ -102,12 +104,14 @@ async def running(config: Config, servers: Servers) -> AsyncIterator[Worker]:
             ready=runtime.health.ready,
             metrics=metrics,
             deadline=config.deadline,
+            record=RecordReader(config.data),
         )
         agents: list[Agent] = [forecasts, ramps, WebhookAgent(dispatcher)]
         chores: list[Chore] = [dispatcher.run, partial(retrain_when_due, runtime, forecasts)]
         async with (
+            Scribe(runtime).writing() as write_record,
             serving(create_app(config.http, backend), config.http) as url,
-            running_agents(runtime, agents, chores) as worker,
+            running_agents(runtime, agents, [*chores, write_record]) as worker,
         ):
             worker.url = url
             yield worker

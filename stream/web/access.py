@@ -1,10 +1,10 @@
-"""Who may use the API: whoever has the token or, if there is none, programs on this machine."""
+"""Who may use the API: whoever has a token or, if there is none, programs on this machine."""
 
 import hmac
 from collections.abc import Awaitable, Callable
 from typing import Annotated
 
-from fastapi import Depends, HTTPException, Request
+from fastapi import Depends, HTTPException, Request, Response
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 from pydantic import SecretStr
 from starlette.datastructures import MutableHeaders
@@ -22,15 +22,27 @@ _HEADERS = {
 }
 
 
-def token_check(token: SecretStr) -> Callable[..., Awaitable[None]]:
-    expected = token.get_secret_value().encode()
-
-    async def require_token(given: Annotated[HTTPAuthorizationCredentials | None, Depends(_BEARER)]) -> None:
-        if given is None or not hmac.compare_digest(given.credentials.encode(), expected):
+def token_check(token: SecretStr, read_token: SecretStr | None) -> Callable[..., Awaitable[None]]:
+    async def require_token(
+        request: Request,
+        response: Response,
+        given: Annotated[HTTPAuthorizationCredentials | None, Depends(_BEARER)],
+    ) -> None:
+        if _matches(given, read_token):
+            if request.method != "GET":
+                raise HTTPException(403, "this token only reads")
+            response.headers["gustline-access"] = "read"  # The console then offers no buttons that write.
+        elif not _matches(given, token):
             detail = "send the service's token in the header Authorization: Bearer TOKEN"
             raise HTTPException(401, detail, {"WWW-Authenticate": "Bearer"})
 
     return require_token
+
+
+def _matches(given: HTTPAuthorizationCredentials | None, token: SecretStr | None) -> bool:
+    if given is None or token is None:
+        return False
+    return hmac.compare_digest(given.credentials.encode(), token.get_secret_value().encode())
 
 
 async def refuse_other_pages(request: Request) -> None:

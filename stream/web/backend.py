@@ -11,6 +11,7 @@ from agents.messages.inputs import Event
 from agents.settings import MAX_NAME_LENGTH
 from state.archive import Archive
 from state.status import SiteStatus
+from stream.record.reader import RecordReader
 from stream.webhooks.dispatcher import Dispatcher
 
 
@@ -23,6 +24,7 @@ class Backend:
     """
 
     archive: Archive
+    record: RecordReader
     dispatcher: Dispatcher
     statuses: Callable[[], Awaitable[list[SiteStatus]]]
     send: Callable[[Event], Awaitable[None]]

@@ -33,6 +33,7 @@ class Site(BaseModel):
     mode: Mode | None = Field(description="normal, or the fallback that its feeds call for")
     issue_time: datetime | None = Field(description="Of the latest forecast")
     measured: float | None = Field(description="The last of that forecast's recent measurements")
+    output: float | None = Field(description="The last step as measured: also if curtailed, and not scaled")
     last_reading: datetime | None
     last_weather: datetime | None
     model_version: str | None
@@ -74,6 +75,7 @@ def site_health(status: SiteStatus, headline: Headline | None, now: float, deadl
 
 
 def describe_site(status: SiteStatus, headline: Headline | None, now: float, deadline: int) -> Site:
+    measured = headline.measured if headline else None
     return Site(
         name=status.name,
         unit=status.unit,
@@ -83,7 +85,8 @@ def describe_site(status: SiteStatus, headline: Headline | None, now: float, dea
         problem=status.problem,
         mode=status.mode,
         issue_time=to_datetime(headline.issue_time) if headline else None,
-        measured=headline.measured if headline else None,
+        measured=measured,
+        output=measured if status.output is None else status.output,
         last_reading=None if status.last_reading is None else to_datetime(status.last_reading),
         last_weather=None if status.last_weather is None else to_datetime(status.last_weather),
         model_version=status.model_version,

@@ -1,14 +1,21 @@
 """The driver of the forecast agent."""
 
 import logging
+import math
 import time
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from datetime import UTC, datetime
 
 from agents.clock import to_seconds
 from agents.forecast_agent import SiteState, forecast_agent
 from agents.intake.carrying import megawatts, with_past
+from agents.intake.steps import Step
+from agents.messages.base import decimals
 from agents.messages.decoding import decode_event
 from agents.messages.inputs import Deadline, Event, Readings, WeatherRun
+from agents.messages.measurement import Measurement
+from agents.settings import SiteSettings
 from agents.stored import stored
 from state.codec import encode
 from state.journal import Entry
@@ -95,6 +102,7 @@ class ForecastDriver(Driver[Served, Event]):
             liveness = liveness.after_first_run(event, sent_at, time.time())
         work.state = Served(before.shape, outcome.state, liveness)
         work.outputs += outcome.forecasts
+        work.outputs += _measurements(settings, outcome.steps)
         work.steps.update({end: (step.power, step.teaches) for end, step in outcome.steps.items()})
         work.runs += outcome.runs
         if outcome.forecasts:
@@ -126,8 +134,15 @@ class ForecastDriver(Driver[Served, Event]):
                 self.runtime.metrics.intake.labels(kind).inc(count - before.get(kind, 0))
 
 
+def _measurements(settings: SiteSettings, steps: Mapping[int, Step]) -> Iterator[Measurement]:
+    for end, step in steps.items():
+        now, ceiling = datetime.now(UTC), step.ceiling
+        yield Measurement.of(settings, end, now, step.measured, ceiling.available, ceiling.limit)
+
+
 def status_of(site: ServedSite, served: Served) -> SiteStatus:
     settings, state = site.settings, served.agent
+    last = state.ledger.steps.get(state.clock or 0, Step()).measured * settings.scale
     return SiteStatus(
         name=settings.name,
         unit=settings.unit,
@@ -138,6 +153,7 @@ def status_of(site: ServedSite, served: Served) -> SiteStatus:
         last_weather=state.last_weather,
         mode=state.mode,
         model_version=site.catalogue.active,
+        output=None if math.isnan(last) else round(last, decimals(settings.scale, 4)),
         live=served.liveness.live,
         counts=state.counts,
         scores=state.scores,

@@ -33,9 +33,12 @@ class Metrics:
             "retrainings", "Retrainings", "result", ["promoted", "kept", "failed"]
         )
         self.losses = self._counter(
-            "losses", "Times that messages may have been lost", "cause", ["offset", "refused"]
+            "losses", "Times that messages may have been lost", "cause", ["offset", "refused", "record"]
         )
         self.ready = Gauge("gustline_ready", "1 while /readyz answers 200", registry=self._registry)
+        self.record_backlog = Gauge(
+            "gustline_record_backlog_bytes", "What waits in Redis for the record", registry=self._registry
+        )
         self.deadlines = Counter("gustline_deadlines", "Deadlines sent", registry=self._registry)
 
     def render(

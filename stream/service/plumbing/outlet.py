@@ -1,4 +1,4 @@
-"""Where an agent's outputs leave the worker: the archive, the topics, the metrics and the log."""
+"""Where an agent's outputs leave the worker: the archive, the record, the topics, the metrics and the log."""
 
 import logging
 import time
@@ -8,6 +8,10 @@ from agents.messages.forecast import Forecast
 from agents.messages.ramps import Alert
 from agents.messages.rejection import Rejection
 from state.archive import Archive
+from state.packing import Output as Archived
+from state.spool import Spool
+from state.store import Envelope
+from stream.record.tables import MEASUREMENTS, TABLES
 from stream.service.plumbing.metrics import Metrics
 from stream.service.plumbing.outputs import Output
 from stream.service.plumbing.sender import Addressed, Sender
@@ -19,15 +23,18 @@ _MOST_LINES = 100
 
 
 class Outlet:
-    def __init__(self, archive: Archive, sender: Sender, metrics: Metrics) -> None:
+    def __init__(self, archive: Archive, sender: Sender, metrics: Metrics, spool: Spool | None) -> None:
         self._archive, self._sender, self._metrics = archive, sender, metrics
+        self._spool, self._spool_had_room = spool, True
         self._logged: set[tuple[str | None, str]] = set()
         self._logged_since = time.monotonic()
 
     async def send(self, outputs: Sequence[Output], mail: Sequence[Addressed]) -> None:
         """The outputs go to the archive, and their envelopes are among the mail."""
-        await self._archive.add([one for one in outputs if not isinstance(one, Rejection)])
-        await self._sender.send(mail)
+        await self._archive.add([one for one in outputs if isinstance(one, Archived)])
+        # Mail that has been sent before is only being moved to its site's partition.
+        await self.record([one for _, one in mail if one.topic in TABLES and one.sent_at is None])
+        await self._sender.send([(site, one) for site, one in mail if one.topic != MEASUREMENTS.name])
         for output in outputs:
             if isinstance(output, Forecast):
                 self._metrics.forecasts.labels(output.mode).inc()
@@ -36,6 +43,15 @@ class Outlet:
             elif isinstance(output, Rejection):
                 self._metrics.rejected.labels(output.topic).inc()
                 self._log_the_first(output)
+
+    async def record(self, envelopes: Sequence[Envelope]) -> None:
+        if self._spool is None or not envelopes:
+            return
+        had_room, self._spool_had_room = self._spool_had_room, await self._spool.add(envelopes)
+        if not self._spool_had_room:
+            self._metrics.losses.labels("record").inc()
+            if had_room:
+                _log.error("too much waits for the record, so new messages will be missing from it")
 
     def _log_the_first(self, rejection: Rejection) -> None:
         """A producer that is wrong once is usually wrong in every message."""

@@ -5,12 +5,14 @@ from pydantic import ValidationError
 from agents.errors import GustlineError
 from agents.messages.base import explain
 from agents.messages.forecast import Forecast
+from agents.messages.measurement import Measurement
 from agents.messages.ramps import Alert, RampOutlook
 from agents.messages.rejection import Rejection
 from state.store import Envelope
 from stream.links.connections import Topic
 
-Output = Forecast | RampOutlook | Alert | Rejection
+Output = Forecast | RampOutlook | Alert | Rejection | Measurement
+"""What an outbox holds. Measurements go to the record alone."""
 
 OUTPUT_TYPES: dict[Topic, type[Output]] = {
     "forecasts": Forecast,
@@ -19,6 +21,7 @@ OUTPUT_TYPES: dict[Topic, type[Output]] = {
     "rejected": Rejection,
 }
 _TOPICS: dict[type[Output], str] = {kind: topic for topic, kind in OUTPUT_TYPES.items()}
+_TOPICS[Measurement] = "measurements"
 _TYPES = {topic: kind for kind, topic in _TOPICS.items()}
 
 

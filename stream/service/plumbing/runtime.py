@@ -13,6 +13,7 @@ from redis.exceptions import RedisError
 
 from agents.errors import GustlineError
 from state.archive import Archive
+from state.spool import Spool
 from stream.config.loading import Config
 from stream.links.connections import Servers, broker_address, redis_address, redis_client
 from stream.links.probes import check_broker, check_redis
@@ -60,7 +61,8 @@ async def connected(config: Config, servers: Servers) -> AsyncIterator[Runtime]:
         ):
             archive = Archive(redis, servers.key_prefix, config.archive_kb)
             sites, health = Sites(config), Health(config.stall_timeout)
-            outlet = Outlet(archive, sender, metrics)
+            spool = Spool(redis, servers.key_prefix) if config.record_days else None
+            outlet = Outlet(archive, sender, metrics, spool)
             yield Runtime(
                 config, servers, partitions, redis, sender, archive, outlet, sites, health, metrics, thread
             )

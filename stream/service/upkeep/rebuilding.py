@@ -8,11 +8,14 @@ from aiokafka import TopicPartition
 from faust.types import TP
 
 from agents.errors import GustlineError
+from agents.messages.measurement import Measurement
 from agents.messages.rejection import Rejection
+from state.packing import Output as Archived
 from state.store import initialise, is_initialised, rebuilding_key
 from stream.config.loading import Config
 from stream.links.connections import Servers, Topic
 from stream.links.topics import committed_offsets
+from stream.record.writer import RecordWriter, WriterBusy
 from stream.service.drivers.forecasts import ForecastDriver
 from stream.service.drivers.ramps import RampDriver
 from stream.service.plumbing.lease import Lease
@@ -25,8 +28,11 @@ from stream.service.upkeep.rereading import Rereader
 
 
 class _Silent:
+    runtime: Runtime
+
     async def send(self, outputs: Sequence[Output], mail: Sequence[Addressed]) -> None:
         """All that the agents make now was published when they first made it."""
+        _refill_record(self.runtime, [one for one in outputs if isinstance(one, Measurement)])
 
 
 class _Ramps(_Silent, RampDriver):
@@ -104,8 +110,16 @@ async def _refill_archive(runtime: Runtime) -> None:
         reader = await _surveyed(runtime, topic)
         for partition in range(runtime.partitions):
             async for records in reader.batches(partition):
-                outputs = [one for one in _outputs(records) if not isinstance(one, Rejection)]
+                outputs = [one for one in _outputs(records) if isinstance(one, Archived)]
+                _refill_record(runtime, outputs)
                 await runtime.archive.add(one for one in outputs if runtime.sites.knows(one.site))
+
+
+def _refill_record(runtime: Runtime, outputs: Sequence[Output]) -> None:
+    """What was waiting for the record has gone with Redis. A full disk must not keep the workers stopped."""
+    if runtime.config.record_days:
+        with suppress(OSError, WriterBusy):
+            RecordWriter(runtime.config.data).fill_in(outputs)
 
 
 async def _surveyed(

@@ -48,6 +48,7 @@ async def remove_site(config: Config, servers: Servers, name: str) -> Removed:
         # The archive comes last: once it has an alert's end, a second removal would not find the alert.
         await WebhookQueue(runtime.redis, servers.key_prefix).push_ends(ends, time.time())
         await runtime.sender.send([(name, envelope_of(alert)) for alert in ends])
+        await runtime.outlet.record([envelope_of(alert) for alert in ends])
         await runtime.archive.add(ends)
 
         async def is_gone() -> bool:

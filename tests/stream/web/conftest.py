@@ -13,23 +13,25 @@ from state.webhook_queue import WebhookQueue
 from stream.config.http import HttpSettings
 from stream.links.connections import redis_client
 from stream.links.publishing import publishing
+from stream.record.reader import RecordReader
 from stream.service.plumbing.health import Health
 from stream.web.app import create_app
 from stream.web.backend import Backend
 from stream.web.server import serving
 from stream.webhooks.dispatcher import Dispatcher
-from tests.made_up_outputs import NOW
+from tests.made_up_outputs import NOW, record
 
 
 class Web:
     """Runs in a thread of its own. `run` awaits a coroutine function there."""
 
-    def __init__(self, portal, servers):
+    def __init__(self, portal, servers, data):
         self.run = portal.call
         self.servers = servers
         self.health = Health(stall_timeout=60, unready=None)
         self.redis = redis_client(servers.redis)
         self.archive = Archive(self.redis, servers.key_prefix)
+        self.data = data
         self.queue = WebhookQueue(self.redis, servers.key_prefix)
         self._portal = portal
         self._names = set()
@@ -55,6 +57,9 @@ class Web:
     def issue(self, *messages):
         self.run(self.archive.add, messages)
 
+    def record(self, *messages):
+        record(self.data, messages)
+
     @asynccontextmanager
     async def _server(self, settings, subscriptions):
         async with AsyncExitStack() as stack:
@@ -65,6 +70,7 @@ class Web:
 
             backend = Backend(
                 archive=self.archive,
+                record=RecordReader(self.data),
                 dispatcher=Dispatcher(self.queue, subscriptions),
                 statuses=lambda: read_statuses(self.redis, self.servers.key_prefix),
                 send=publisher.send,
@@ -77,9 +83,9 @@ class Web:
 
 
 @pytest.fixture
-def web(servers):
+def web(servers, tmp_path):
     with start_blocking_portal() as portal:
-        web = Web(portal, servers)
+        web = Web(portal, servers, tmp_path)
         web.add_sites("north")
         yield web
         web.stop()

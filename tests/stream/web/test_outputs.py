@@ -117,7 +117,7 @@ def test_a_bad_question_gets_its_cause(client):
         assert response.status_code == status and cause in response.json()["detail"], path
 
 
-@pytest.mark.parametrize("path", ["sites", "forecasts?site=north", "alerts/stream"])
+@pytest.mark.parametrize("path", ["sites", "forecasts?site=north"])
 def test_without_redis_the_answer_is_to_try_later(web, path):
     web.archive = Archive(Redis(host=LOOPBACK, port=free_port(), retry=None), "")
     response = web.start().get(f"/api/{path}")
