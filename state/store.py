@@ -18,7 +18,6 @@ State = TypeVar("State")
 MOST_HELD_BYTES = 16_000_000
 """What may be put aside for one agent of a site while it is stopped."""
 
-_HELD_PAGE = 64
 _EMPTIED, _STALE = -1, 0
 _COMMIT = """
 local format, state, held, journal, statuses, stopped, held_bytes = unpack(KEYS)
@@ -187,10 +186,10 @@ class StateStore(Generic[State]):
             pipeline.eval(_HOLD, len(keys), *keys, *arguments)
         return list(await pipeline.execute())
 
-    async def first_held(self, site: str) -> list[Envelope]:
-        """A page of the held input. Raises Unreadable."""
+    async def first_held(self, site: str, count: int) -> list[Envelope]:
+        """Raises Unreadable."""
         key = self._key("held", site)
-        blobs = await self._redis.lrange(key, 0, _HELD_PAGE - 1)
+        blobs = await self._redis.lrange(key, 0, count - 1)
         return [decode(blob, Envelope, f"the Redis key {key!r}") for blob in blobs]
 
     async def listed(self) -> set[str]:

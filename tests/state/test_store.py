@@ -92,11 +92,11 @@ async def test_held_input_stays_until_a_commit_takes_it(store, redis, servers):
     envelopes = tuple(Envelope("scada", bytes([number]), number) for number in range(3))
     await store.hold({SITE: envelopes}, {SITE: "broken"})
     assert await read_statuses(redis, servers.key_prefix) == [SiteStatus(SITE, problem="broken")]
-    assert await store.first_held(SITE) == list(envelopes)
+    assert await store.first_held(SITE, 9) == list(envelopes)
 
     change = Change(SITE, await loaded(store), FIRST, held_taken=2, deferred=envelopes[:1])
     assert (await store.commit([change]))[SITE].held == (await loaded(store)).held == 2
-    assert await store.first_held(SITE) == [envelopes[2], envelopes[0]]
+    assert await store.first_held(SITE, 9) == [envelopes[2], envelopes[0]]
     assert await read_statuses(redis, servers.key_prefix) == []
 
 

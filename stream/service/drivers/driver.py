@@ -6,7 +6,6 @@ docs/reference/service.md says why this order loses nothing.
 import logging
 import time
 from abc import ABC, abstractmethod
-from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -21,6 +20,7 @@ from state.store import Change, Envelope, Snapshot, State, StateStore
 from stream.links.connections import Topic
 from stream.links.topics import home_partition
 from stream.service.drivers.routing import UNKNOWN_SITE, Event, Input, Queues, rejection_of, route
+from stream.service.drivers.turns import take_turn
 from stream.service.plumbing.lease import Lease
 from stream.service.plumbing.log import Record
 from stream.service.plumbing.outputs import Output, envelope_of, output_in
@@ -35,6 +35,7 @@ _ROUND_S = 0.25
 _REVIEW_EVERY_S = 5
 _REVIEWED_AT_ONCE = 100
 _CATCHING_UP_AT_ONCE = 4
+_HELD_PAGE = 64
 _REMOVED = "it is no longer in the configuration or the data folder"
 _NO_ROOM = "the site is stopped, and as much of its input is held as may be"
 
@@ -55,8 +56,6 @@ _Outboxes = dict[str, tuple[tuple[Envelope, ...], list[Output]]]
 
 
 class _Done(NamedTuple, Generic[State]):
-    """`left` is the input that stays in memory, whether or not it is also held."""
-
     change: Change[State]
     outputs: list[Output]
     left: list[Input[Any]]
@@ -189,8 +188,10 @@ class Driver(ABC, Generic[State, Event]):
             if name in problems or not self.snapshots[name].held or (queue and queue[0].was_held):
                 continue
             try:
-                page = self._behind.pop(name, [])
-                page = page or await self.runtime.compute(partial(inputs, await self.store.first_held(name)))
+                if not (page := self._behind.pop(name, [])):
+                    # One is enough to see whether a stopped site can run again.
+                    first = await self.store.first_held(name, 1 if name in self.stopped else _HELD_PAGE)
+                    page = await self.runtime.compute(partial(inputs, first))
             except GustlineError as error:
                 problems[name] = str(error)
                 continue
@@ -219,23 +220,12 @@ class Driver(ABC, Generic[State, Event]):
     def _advance(self, site: ServedSite, queue: list[Input[Event]], until: float) -> _Done[State]:
         name = site.settings.name
         base = self.snapshots[name]
-        work, left, held, rest = self.start(site, base.state), deque(queue), base.held, None
+        work = self.start(site, base.state)
         self._seen[name] = work.site
-        while left and rest is None and (left[0].was_held or not held):
-            one = left.popleft()
-            if (rest := self._apply(work, one)) is None:
-                held -= one.was_held
-            else:
-                left.appendleft(Input(one.envelope, rest, one.was_held))
-            if time.monotonic() > until:
-                break
-        deferred: tuple[Envelope, ...] = ()
-        if held or rest is not None:
-            deferred = tuple(one.envelope for one in left if not one.was_held)
-            left = deque([one for one in left if one.was_held] if held else [left[0]._replace(was_held=True)])
+        held_taken, deferred, left = take_turn(queue, base.held, partial(self._apply, work), until)
         outbox = tuple(map(envelope_of, work.outputs))
-        change = Change(name, base, work.state, outbox, base.held - held, *self.notes(work), deferred)
-        return _Done(change, work.outputs, list(left))
+        change = Change(name, base, work.state, outbox, held_taken, *self.notes(work), deferred)
+        return _Done(change, work.outputs, left)
 
     def _apply(self, work: Work[State], one: Input[Event]) -> Event | None:
         try:
