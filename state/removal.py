@@ -4,7 +4,7 @@ from typing import Any
 
 from redis.asyncio import Redis
 
-from state.status import status_key, stopped_key
+from state.status import status_key, stopped_key, weather_sent_key
 from state.store import held_bytes_key
 
 
@@ -22,7 +22,7 @@ async def delete_site(redis: Redis, prefix: str, site: str) -> tuple[int, int]:
         pipeline.unlink(prefix + key)
     for key in (status_key(prefix), f"{prefix}archive:headlines"):
         pipeline.hdel(key, site)
-    for key in (stopped_key(prefix), held_bytes_key(prefix)):
+    for key in (stopped_key(prefix), held_bytes_key(prefix), weather_sent_key(prefix)):
         for field in await client.hkeys(key):
             if field.decode().partition(":")[2] == site:
                 pipeline.hdel(key, field)

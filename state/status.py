@@ -1,7 +1,7 @@
 """A short account of each site, kept beside its state so that readers need not load that."""
 
 import json
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 from redis.asyncio import Redis
@@ -15,7 +15,8 @@ class SiteStatus:
     """`clock` is the end of the last closed step, and `scores` is keyed by hours of lead.
 
     A site is `live` once its feed has been up to date; from then on its steps close at their deadlines.
-    `output` is that step's, as measured. `problem` says why the site is stopped, if it is.
+    `output` is that step's, as measured. `problem` says why the site is stopped, if it is, and
+    `weather_problem` why its weather is not fetched.
     """
 
     name: str
@@ -32,6 +33,7 @@ class SiteStatus:
     counts: dict[str, int] = field(default_factory=dict)
     scores: dict[int, RollingScore] = field(default_factory=dict)
     problem: str | None = None
+    weather_problem: str | None = None
 
     def to_json(self) -> str:
         return json.dumps(self, default=vars, separators=(",", ":"))
@@ -45,13 +47,27 @@ def stopped_key(prefix: str) -> str:
     return f"{prefix}stopped"
 
 
+def weather_sent_key(prefix: str) -> str:
+    return f"{prefix}weather_sent"
+
+
+def weather_problems_key(prefix: str) -> str:
+    return f"{prefix}weather_problems"
+
+
 async def read_statuses(redis: Redis, prefix: str) -> list[SiteStatus]:
     """Of every site that a worker has taken up, by name, in one round trip."""
     pipeline: Any = redis.pipeline(transaction=False)
-    statuses, stopped = await pipeline.hgetall(status_key(prefix)).hgetall(stopped_key(prefix)).execute()
+    for key in (status_key, stopped_key, weather_problems_key):
+        pipeline.hgetall(key(prefix))
+    statuses, stopped, failing = await pipeline.execute()
+    unfetched = {name.decode(): problem.decode() for name, problem in failing.items()}
     problems = {key.decode().partition(":")[2]: problem.decode() for key, problem in stopped.items()}
     texts = {name.decode(): text for name, text in statuses.items()}
-    return [_status(name, texts.get(name), problems.get(name)) for name in sorted({*texts, *problems})]
+    return [
+        replace(_status(name, texts.get(name), problems.get(name)), weather_problem=unfetched.get(name))
+        for name in sorted({*texts, *problems, *unfetched})
+    ]
 
 
 def _status(name: str, text: bytes | None, problem: str | None) -> SiteStatus:

@@ -12,6 +12,7 @@ from agents.errors import GustlineError
 COMMANDS = [
     "replay",
     "inspect",
+    "fetch",
     "ramps",
     "train",
     "serve",

@@ -93,6 +93,8 @@ def _show(sites: "list[Site]") -> None:
     for site in sites:
         if site.problem:
             console.print(f"{site.name} is stopped: {site.problem}", soft_wrap=True)
+        if site.weather_problem:
+            console.print(f"{site.name} gets no new weather from {site.weather_problem}", soft_wrap=True)
         irregular = {kind: count for kind, count in site.counts.items() if count and kind not in _ROUTINE}
         if irregular:
             listed = ", ".join(

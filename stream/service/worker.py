@@ -27,6 +27,7 @@ from stream.service.plumbing.runtime import REDIS_TIMEOUT_S, Runtime, connected
 from stream.service.upkeep.monitor import Monitor
 from stream.service.upkeep.recording import Scribe
 from stream.service.upkeep.retraining import retrain_when_due
+from stream.service.upkeep.weather_poller import poll_weather
 from stream.web.app import create_app
 from stream.web.backend import Backend
 from stream.web.server import serving
@@ -108,6 +109,7 @@ async def running(config: Config, servers: Servers) -> AsyncIterator[Worker]:
         )
         agents: list[Agent] = [forecasts, ramps, WebhookAgent(dispatcher)]
         chores: list[Chore] = [dispatcher.run, partial(retrain_when_due, runtime, forecasts)]
+        chores.append(partial(poll_weather, runtime, publisher))
         async with (
             Scribe(runtime).writing() as write_record,
             serving(create_app(config.http, backend), config.http) as url,

@@ -36,6 +36,7 @@ class Site(BaseModel):
     output: float | None = Field(description="The last step as measured: also if curtailed, and not scaled")
     last_reading: datetime | None
     last_weather: datetime | None
+    weather_problem: str | None = Field(description="Why its weather cannot be fetched from Open-Meteo")
     model_version: str | None
     counts: dict[str, int] = Field(description="What intake has met, such as late or repeated readings")
 
@@ -89,6 +90,7 @@ def describe_site(status: SiteStatus, headline: Headline | None, now: float, dea
         output=measured if status.output is None else status.output,
         last_reading=None if status.last_reading is None else to_datetime(status.last_reading),
         last_weather=None if status.last_weather is None else to_datetime(status.last_weather),
+        weather_problem=status.weather_problem,
         model_version=status.model_version,
         counts=status.counts,
     )

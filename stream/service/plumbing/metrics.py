@@ -28,6 +28,12 @@ class Metrics:
         self.alerts = self._counter("alerts", "Alert messages published", "status", ["raised"])
         self.rejected = self._counter("rejected", "Messages rejected", "topic", ["scada", "weather"])
         self.rerouted = self._counter("rerouted", "Messages moved to their site's partition", "topic", [])
+        self.weather_polls = self._counter(
+            "weather_polls", "Open-Meteo polls", "result", ["published", "failed"]
+        )
+        self.weather_failing = Gauge(
+            "gustline_weather_failing", "Sites whose weather cannot be fetched", registry=self._registry
+        )
         self.intake = self._counter("intake", "What intake has seen and handled", "kind", [])
         self.retrainings = self._counter(
             "retrainings", "Retrainings", "result", ["promoted", "kept", "failed"]

@@ -57,6 +57,10 @@ class Sites:
         }
         return {*self._configured, *filter(None, self._names_by_folder.values())}
 
+    def configured(self) -> list[SiteSettings]:
+        self._read_configuration()
+        return list(self._configured.values())
+
     def knows(self, name: str) -> bool:
         """A site that cannot run is known too: its input is kept for it."""
         if name not in self._known:
