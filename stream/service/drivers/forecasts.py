@@ -17,7 +17,7 @@ from agents.messages.inputs import Deadline, Event, Readings, WeatherRun
 from agents.messages.measurement import Measurement
 from agents.settings import SiteSettings
 from agents.stored import stored
-from state.codec import encode
+from state.codec import Unreadable, encode
 from state.journal import Entry
 from state.status import SiteStatus
 from state.store import Change, Envelope
@@ -115,7 +115,11 @@ class ForecastDriver(Driver[Served, Event]):
         if state.clock is not None or not isinstance(event, Readings | Deadline):
             return state
         first = event.time if isinstance(event, Deadline) else min(one.time for one in event.readings)
-        history = self.runtime.sites.store.history(site.settings.name)
+        try:
+            history = self.runtime.sites.store.history(site.settings.name)
+        except Unreadable as error:
+            _log.error("the site starts without its history: %s", error, extra={"site": site.settings.name})
+            return state
         if history is None or history.step != site.settings.step:
             return state
         history = history.until(max(to_seconds(first), site.catalogue.timeline[0][0]))

@@ -243,6 +243,14 @@ async def test_a_site_starts_from_the_last_readings_and_runs_of_its_training(ser
     assert forecast["recent"] == pytest.approx([*(50 * history.power[-23:]), 20], abs=0.01)
 
 
+async def test_a_damaged_history_does_not_keep_a_site_from_starting(service):
+    service.store.install(site_named("forgetful"), trained_model())
+    (service.store.folder("forgetful") / "history.gust").write_bytes(b"junk")
+    service.produce(readings("forgetful", 1))
+    await service.messages("forecasts", "forgetful", 1)
+    assert service.worker.logged("the site starts without its history")
+
+
 async def test_an_unknown_site_is_logged_once(service):
     service.produce(*(readings("unknown", hour) for hour in range(5)))
     await service.messages("rejected", "unknown", 5)

@@ -46,6 +46,7 @@ from tests.workers import (
     site_events,
     site_named,
     statuses,
+    topic_of,
     trained_model,
     write_config,
 )
@@ -338,7 +339,8 @@ async def test_after_redis_is_emptied_the_procedure_restores_every_site(servers,
 
 @needs_kafka
 async def test_a_rebuild_follows_sites_that_have_moved_to_other_partitions(servers, config, store):
-    assert home_partition("north", PARTITIONS) != home_partition("north", RAISED)
+    old_home = home_partition("north", PARTITIONS)
+    assert old_home != home_partition("north", RAISED)
     start, end = (to_datetime(FIRST_ISSUE + hour * HOUR) for hour in (20, 22))
     limit = Schedule(site="north", name="grid", start=start, end=end, limit=2.0)
     events = [(FIRST_ISSUE - 9 * HOUR, limit), *site_events(NORTH, 12)]
@@ -357,11 +359,18 @@ async def test_a_rebuild_follows_sites_that_have_moved_to_other_partitions(serve
         return len(set(await published(servers, "ramps", RAISED))) == count
 
     async with running(config, servers):
-        await publish(servers, events, 4, 8)
+        await publish(servers, site_events(site_named("added later"), 0))
+        for at, event in events:
+            # Its producer has not heard of the new partitions.
+            if 4 <= (at - FIRST_ISSUE) / HOUR < 8:
+                await send_raw(servers, topic_of(event), event.model_dump_json().encode(), b"north", old_home)
         await eventually(lambda: has_issued(8))
+    counts = (await statuses(servers))["north"].counts
+    store.install(site_named("added later"), trained_model())
     async with redis_client(servers.redis) as redis:
         await redis.unlink(*await redis.keys(f"{servers.key_prefix}*"))
-    await rebuild_state(config, servers)
+    assert (await rebuild_state(config, servers))[0] == 1
+    assert (await statuses(servers))["north"].counts == counts
     async with running(config, servers):
         await publish(servers, events, first=8)
         await eventually(lambda: has_issued(12))
