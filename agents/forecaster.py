@@ -6,16 +6,19 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from agents.arrays import LEVELS, Floats, Ints
+from agents.conditions.survey import Norms, survey
+from agents.conditions.watch import Review, Watch, review, trust
 from agents.hindcast import Hindcast
 from agents.intake.history import History
 from agents.messages.forecast import Mode
 from agents.methods import method_named
-from agents.point.curve import Curve
-from agents.point.fallback import Shortfall, shortfall
+from agents.point.candidates import candidates
+from agents.point.curve import EXPECTED
+from agents.point.fallback import beyond_training, shortfall, widened
 from agents.point.features import Issues, Rows, rows_of
-from agents.point.fitting import Backcaster, fit_point
+from agents.point.fitting import Backcaster, fit_point, require_enough
 from agents.point.generic import GenericCurve
-from agents.point.model import PointModel
+from agents.point.model import PointModel, issues_of
 from agents.point.selector import Selector, new_selector, remember, reward
 from agents.quantiles.calibration import Calibration, calibrate, learn
 from agents.quantiles.context import QuantileModel
@@ -27,7 +30,7 @@ from agents.settings import TOP_SPEED, SiteSettings
 from agents.stored import stored
 
 _MOST_HINDCAST_ROWS = 110_000
-_MOST_HELD_OUT_ROWS = 20_000
+_MOST_CHECKED_ROWS = 20_000
 
 
 @stored("forecaster")
@@ -37,6 +40,7 @@ class Forecaster:
     quantiles: QuantileModel
     calibrates: bool = False
     reports_mean: bool = False
+    norms: Norms = field(default_factory=Norms)
 
 
 @stored("learning")
@@ -46,26 +50,30 @@ class Learning:
 
     selector: Selector | None = None
     calibration: Calibration = field(default_factory=Calibration)
+    watch: Watch = field(default_factory=Watch)
 
 
 @dataclass(frozen=True)
 class Prediction:
-    """Per unit. `point` and `model` are by lead, and `quantiles` is [lead, 99]."""
+    """Per unit, for a whole farm that nothing holds down. `quantiles` is [lead, 99]."""
 
     point: Floats
     quantiles: Floats
     model: list[str]
     mode: Mode
+    review: Review
 
 
 def fit_forecaster(settings: SiteSettings, history: History) -> tuple[Forecaster, Hindcast]:
     """Fit the site's method to all of `history`. The same history always gives the same model."""
     method = method_named(settings.method)
     with threadpool_limits(1):
-        backcaster, rows, measured = fit_point(settings, method, history)
+        norms, ordinary = survey(settings, history)
+        require_enough(history, ordinary)
+        backcaster, rows, measured = fit_point(settings, method, ordinary)
         quantiles = fit_quantiles(method.quantiles, backcaster.context(rows), measured)
-        hindcast = _hindcast(backcaster, quantiles, reach(settings))
-    return Forecaster(backcaster.model, quantiles, method.calibrates, method.reports_mean), hindcast
+        hindcast = _hindcast(backcaster, quantiles, reach(settings), ordinary)
+    return Forecaster(backcaster.model, quantiles, method.calibrates, method.reports_mean, norms), hindcast
 
 
 def generic_forecaster(settings: SiteSettings) -> Forecaster:
@@ -81,39 +89,42 @@ def forecast(
     settings: SiteSettings, forecaster: Forecaster, learning: Learning, history: History
 ) -> tuple[Learning, Prediction]:
     """Learn from the newest step of `history`, and forecast from its end. Call once a step, in order."""
-    model, now = forecaster.point, history.end
-    known = model.issues(settings, history, np.array([now]))
-    rows = _every_lead(known, np.array([0]), settings.leads)
-    forecasts = model.forecasts(rows)
-    learns = not settings.weather_only
-    measured = float(history.power[-1]) if learns and history.teaches[-1] else np.nan
-    selector, calibration = learning.selector, learning.calibration
+    model, norms, now = forecaster.point, forecaster.norms, history.end
+    windows = model.windows(settings, history, np.array([now]))
+    trusted = trust(norms, learning.watch, windows)
+    hourly = model.hourly_power(trusted.weather)
+    watch, seen = review(settings, norms, learning.watch, history, windows, trusted, hourly[0, :, EXPECTED])
 
-    choices = np.full(settings.leads, model.first)
-    if learns and model.selects:
-        selector = reward(_selector_for(settings, model, selector), now, measured, model.handicap)
-        selector = remember(selector, now, forecasts)
+    known = issues_of(settings, seen.history, np.array([now]), trusted.weather, hourly, model.mean_power)
+    adapted = model.hourly_power(trusted.adapted) if trusted.adapted else None
+    offered = candidates(model, known, settings.leads, adapted, trusted.gain, not settings.weather_only)
+    measured = float(seen.history.power[-1]) if seen.history.teaches[-1] else np.nan
+    selector, choices = learning.selector, np.full(settings.leads, model.first)
+    if model.selects and not settings.weather_only:
+        selector = _selector_for(settings, offered.names, model.first, selector)
+        selector = remember(reward(selector, now, measured, offered.handicap), now, offered.forecasts)
         choices = selector.choices
-    point = forecasts[np.arange(settings.leads), choices]
+    point = offered.forecasts[np.arange(settings.leads), choices]
 
-    if isinstance(model.curve, Curve | None):
-        lacking = shortfall(model.curve, settings.weather_only, known, rows)
-    else:
-        lacking = Shortfall("new_site")
-    quantiles = lacking.widen(forecaster.quantiles.quantiles(rows.context(point, forecasts.std(axis=1))))
-    if learns and forecaster.calibrates:
+    lacking = shortfall(
+        model.curve, settings.weather_only, known, offered.rows.take(np.arange(settings.leads))
+    )
+    quantiles: Floats = forecaster.quantiles.quantiles(offered.context(choices)) * offered.gain[choices, None]
+    quantiles = widened(quantiles, lacking.added_error + beyond_training(seen.hub_speed, norms.top_speed))
+    # What calibration learned as a fault came or went would now correct for it twice.
+    calibration = learning.calibration if watch.at_fault == learning.watch.at_fault else Calibration()
+    if forecaster.calibrates and not settings.weather_only:
         calibration = learn(calibration, now, measured)
-        # What is learned with weather says nothing of forecasts without it, nor the reverse.
-        if lacking.mode not in ("no_weather", "no_data"):
+        # What is learned on the usual inputs says nothing of forecasts on others, nor the reverse.
+        if lacking.mode not in ("no_weather", "no_data") and np.mean(offered.block[choices] > 0) < 0.5:
             calibration, quantiles = calibrate(calibration, now, settings.step, quantiles)
     if forecaster.reports_mean:
         point = quantiles.mean(axis=1)
-    names = model.names
-    prediction = Prediction(point, quantiles, [names[choice] for choice in choices], lacking.mode)
-    return Learning(selector, calibration), prediction
+    names = [offered.names[choice] for choice in choices]
+    return Learning(selector, calibration, watch), Prediction(point, quantiles, names, lacking.mode, seen)
 
 
-def held_out_loss(settings: SiteSettings, forecaster: Forecaster, history: History, since: int) -> float:
+def loss_since(settings: SiteSettings, forecaster: Forecaster, history: History, since: int) -> float:
     """Mean pinball loss of the forecasts issued from `since` on, with no online learning.
 
     Per unit, and NaN if nothing was measured. A long period is sampled evenly.
@@ -121,7 +132,7 @@ def held_out_loss(settings: SiteSettings, forecaster: Forecaster, history: Histo
     times = history.times[history.times >= since]
     if not len(times):
         return np.nan
-    times = times[_spread(len(times), _MOST_HELD_OUT_ROWS // settings.leads)]
+    times = times[_spread(len(times), _MOST_CHECKED_ROWS // settings.leads)]
     measured = history.outcomes(times, settings.leads).ravel()
     known = np.isfinite(measured)
     if not known.any():
@@ -133,19 +144,22 @@ def held_out_loss(settings: SiteSettings, forecaster: Forecaster, history: Histo
     return float(pinball(forecaster.quantiles.quantiles(context.take(known)), measured[known]).mean())
 
 
-def _selector_for(settings: SiteSettings, model: PointModel, selector: Selector | None) -> Selector:
+def _selector_for(
+    settings: SiteSettings, names: tuple[str, ...], first: int, selector: Selector | None
+) -> Selector:
     """The one in use, unless the pool or the leads have changed."""
-    shape = (model.names, settings.leads, settings.step)
+    shape = (names, settings.leads, settings.step)
     if selector and (selector.names, selector.leads, selector.step) == shape:
         return selector
-    return new_selector(*shape, model.first)
+    return new_selector(*shape, first)
 
 
-def _hindcast(backcaster: Backcaster, quantiles: QuantileModel, leads: int) -> Hindcast:
+def _hindcast(backcaster: Backcaster, quantiles: QuantileModel, leads: int, history: History) -> Hindcast:
     known = backcaster.known
     issues = _spread(len(known.issue_times), _MOST_HINDCAST_ROWS // leads)
     context = backcaster.context(_every_lead(known, issues, leads))
     return Hindcast(
+        history,
         known.issue_times[issues],
         context.point.reshape(len(issues), leads),
         quantiles.quantiles(context).reshape(len(issues), leads, len(LEVELS)),

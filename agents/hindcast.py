@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from agents.arrays import Floats, Ints
+from agents.intake.history import History
 
 
 @dataclass(frozen=True)
@@ -12,6 +13,8 @@ class Hindcast:
     `point` is [issue, lead] and `quantiles` is [issue, lead, 99]; the leads cover the ramp model's reach.
     """
 
+    history: History
+    """What the models learned from."""
     issue_times: Ints
     point: Floats
     quantiles: Floats

@@ -8,9 +8,9 @@ from agents.errors import GustlineError
 Choice = Literal["selector", "q-learning", "blend", "best", "persistence"]
 """How the point forecast is chosen.
 
-selector: Q-learning among the members and their blend, which is favoured. q-learning: among the members
-alone, as in the MDE paper. blend: M3's second layer. best: the member that did best out of sample in
-training. persistence: the last reading.
+selector: Q-learning among the members, their blend, which is favoured, and the blend on other inputs.
+q-learning: among the members alone, as in the MDE paper. blend: M3's second layer. best: the member that did
+best out of sample in training. persistence: the last reading.
 """
 
 
@@ -24,6 +24,8 @@ class Method:
     quantiles: str = "auto"
     reports_mean: bool = False
     """Whether the mean of the quantiles replaces the point forecast that they were made from."""
+    direct: bool = True
+    """Whether the direct model stands beside the pool."""
 
     @property
     def calibrates(self) -> bool:
@@ -37,7 +39,9 @@ METHODS: dict[str, Method] = {
     "blend": Method("As auto, always on the M3 blend", choice="blend"),
     "best-single": Method("As auto, always on the best single model", choice="best"),
     "q-learning": Method("As auto, selecting among the single models only", choice="q-learning"),
-    "m3-laplace": Method("The M3 paper: 14 models, their blend, Laplace", "papers", "blend", "laplace"),
+    "m3-laplace": Method(
+        "The M3 paper: 14 models, their blend, Laplace", "papers", "blend", "laplace", direct=False
+    ),
     "gaussian": Method("Two-step forecast, Gaussian", quantiles="gaussian"),
     "gamma": Method("Two-step forecast, gamma", quantiles="gamma"),
     "laplace": Method("Two-step forecast, Laplace", quantiles="laplace"),

@@ -4,10 +4,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from agents.alerts.life import AlertBook, advance
+from agents.alerts.big_ramps import big_events
+from agents.alerts.book import AlertBook
+from agents.alerts.life import advance
 from agents.alerts.wording import alert_message, direction, event_message
 from agents.arrays import Floats
 from agents.clock import HOUR, to_seconds
+from agents.conditions.holds import Hold
 from agents.intake.carrying import share_factor
 from agents.messages.base import decimals, message_id
 from agents.messages.forecast import Forecast
@@ -52,6 +55,9 @@ def ramp_agent(
     state = _in_capacity(state, capacity_mw)
     if model.made_for != meaning(settings):
         model = generic_ramp_model(settings)
+    elif not {"flat_line", "storm"}.isdisjoint(forecast.conditions):
+        # The calibration was learned on ordinary days.
+        model = replace(generic_ramp_model(settings), factor=model.factor)
 
     situation, scenarios = _situation(settings, model, state, forecast)
     events = [
@@ -67,7 +73,9 @@ def ramp_agent(
         events=[event_message(event, forecast.capacity) for event in events],
         scenarios=(scenarios[:, :SHOWN_SCENARIOS].T * forecast.capacity).round(decimals(forecast.capacity)),
     )
-    book, turns = advance(settings, state.alerts, now, events, situation.recent)
+    book, turns = advance(
+        settings, state.alerts, situation, events, big_events(settings, now, situation.paths)
+    )
 
     oldest = now - len(situation.recent) * settings.step
     outages = {time: share for time, share in state.outages.items() if time > oldest}
@@ -88,7 +96,13 @@ def _in_capacity(state: RampState, capacity_mw: float | None) -> RampState:
         return replace(old, magnitude=magnitude, rate=rate)
 
     alerts = tuple(
-        replace(one, latest=event(one.latest), told=event(one.told), size=one.size * factor)
+        replace(
+            one,
+            latest=event(one.latest),
+            told=event(one.told),
+            size=one.size * factor,
+            so_far=one.so_far and (*one.so_far[:2], one.so_far[2] * factor),
+        )
         for one in state.alerts.open
     )
     outages = {time: share * factor for time, share in state.outages.items() if share * factor < 1}
@@ -108,25 +122,45 @@ def _situation(
         recent = weather_alone((recent * past)[:, None], past, np.ones_like(past))[:, 0]
 
     restricted = forecast.available is not None or forecast.limit is not None
-    point, quantiles = forecast.point[:leads] / capacity, forecast.quantiles[:leads] / capacity
-    # The error model has seen neither a fallback nor a ceiling; the published quantiles know of both.
-    if model.errors and forecast.mode == "normal" and not restricted:
-        quantiles = model.errors.quantiles(point)
-    scenarios = draw_scenarios(
-        start, quantiles, normal_scores(model.factor, SCENARIOS, seeded(settings.name, now))
-    )
-    point = from_now(start, point)
-    if not restricted and in_service == 1:
-        return Situation(now, scenarios, point, recent), scenarios
-
+    point = forecast.point[:leads] / capacity
     available, limit = np.ones((2, leads + 1))
     if forecast.available is not None:
         available[1:] = forecast.available[:leads] / capacity
     if forecast.limit is not None:
         limit[1:] = forecast.limit[:leads] / capacity
+    # The error model has seen neither a fallback nor a ceiling; the published quantiles know of both.
+    errors = model.errors if forecast.mode == "normal" and not restricted else None
+    quantiles = errors.quantiles(point) if errors else forecast.quantiles[:leads] / capacity
+    scenarios = _scenarios(model, forecast, start, quantiles, seeded(settings.name, now))
+    if restricted:
+        # The tails reach past the quantiles, but not past a ceiling that those keep to.
+        most = np.minimum(
+            available[1:],
+            np.where(forecast.quantiles[:leads, -1] / capacity > limit[1:] + 1e-3, 1, limit[1:]),
+        )
+        scenarios[1:] = np.minimum(scenarios[1:], most[:, None])
+    point = from_now(start, point)
+    if not restricted and in_service == 1:
+        return Situation(now, scenarios, point, recent), scenarios
+
     available[0] = available[1] if np.isnan(start) else in_service
     point = weather_alone(point[:, None], available, limit)[:, 0]
     return Situation(now, weather_alone(scenarios, available, limit), point, recent), scenarios
+
+
+def _scenarios(
+    model: RampModel, forecast: Forecast, start: float, quantiles: Floats, random: np.random.Generator
+) -> Floats:
+    """Under a hold, each scenario is a free one beneath a ceiling of its own."""
+    scores, held, capacity = normal_scores(model.factor, SCENARIOS, random), forecast.hold, forecast.capacity
+    if held is None or len(held.free) < len(quantiles):
+        return draw_scenarios(start, quantiles, scores)
+    leads = len(quantiles)
+    hold = Hold(held.levels / capacity, held.probability[:leads], held.floor[:leads] / capacity)
+    paths = draw_scenarios(start, held.free[:leads] / capacity, scores)
+    paths[1:] = hold.paths(paths[1:], (random.permutation(SCENARIOS) + 0.5) / SCENARIOS)
+    paths[0] = paths[1] if np.isnan(start) else start
+    return paths
 
 
 def _risk(settings: SiteSettings, model: RampModel, situation: Situation) -> list[Risk]:

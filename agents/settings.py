@@ -83,6 +83,8 @@ class SiteSettings(Settings):
     target: Target = "power"
     weather_only: bool = False
     retrain: Retrain = "monthly"
+    cut_out: Annotated[float, Field(ge=10, le=100)] | None = None
+    """The wind at which the turbines stop, in m/s at hub height."""
     ramps: RampSettings = RampSettings()
     # Where weather comes from is no part of a model, so these two are neither stored nor digested.
     location: Location | None = Field(None, exclude=True)

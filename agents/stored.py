@@ -10,13 +10,16 @@ from typing import TypeVar
 _Class = TypeVar("_Class", bound=type)
 
 STORED_CLASSES: dict[str, type] = {}
+RETIRED_FIELDS: dict[str, tuple[str, ...]] = {}
 
 
-def stored(name: str) -> Callable[[_Class], _Class]:
+def stored(name: str, retired: tuple[str, ...] = ()) -> Callable[[_Class], _Class]:
+    """`retired` names fields that a release wrote, and that are dropped on reading."""
+
     def register(cls: _Class) -> _Class:
         if name in STORED_CLASSES:
             raise ValueError(f"two stored classes are named {name!r}")
-        STORED_CLASSES[name] = cls
+        STORED_CLASSES[name], RETIRED_FIELDS[name] = cls, retired
         return cls
 
     return register

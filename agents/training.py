@@ -5,15 +5,21 @@ from dataclasses import dataclass
 from datetime import timedelta
 
 from agents.clock import DAY, to_datetime, to_seconds
-from agents.forecaster import Forecaster, fit_forecaster, generic_forecaster, held_out_loss
+from agents.conditions.findings import Finding
+from agents.forecaster import Forecaster, fit_forecaster, generic_forecaster, loss_since
 from agents.intake.history import History
 from agents.ramps.model import RampModel, fit_ramp_model, generic_ramp_model
 from agents.settings import SiteSettings
 from agents.stored import stored
 
 GENERIC = "generic"
-HELD_OUT = 7 * DAY
+CHECKED = 7 * DAY
+LONGEST_HISTORY = 730 * DAY
+"""How far back a retraining looks."""
 WEATHER_UNUSED = "Too little of the weather overlaps the readings to learn from, so this model uses none: "
+
+_CLEARLY_WORSE = 1.2
+_NEGLIGIBLE_LOSS = 0.002
 
 
 @stored("site_model")
@@ -25,13 +31,17 @@ class SiteModel:
     ramps: RampModel
 
     @property
+    def findings(self) -> tuple[Finding, ...]:
+        return self.forecaster.norms.findings
+
+    @property
     def uses_weather(self) -> bool:
         return self.forecaster.point.curve is not None
 
 
 @dataclass(frozen=True)
 class Challenge:
-    """`model` is None if the incumbent stays. Losses are mean pinball per unit on the held-out days."""
+    """`model` is None if the incumbent stays. Losses are mean pinball per unit on the days checked."""
 
     model: SiteModel | None
     incumbent_loss: float
@@ -40,7 +50,7 @@ class Challenge:
 
 def train(settings: SiteSettings, history: History) -> SiteModel:
     forecaster, hindcast = fit_forecaster(settings, history)
-    ramps = fit_ramp_model(settings, history, hindcast)
+    ramps = fit_ramp_model(settings, hindcast)
     return SiteModel(_version(settings, history), history.end, forecaster, ramps)
 
 
@@ -61,17 +71,19 @@ def next_retraining(settings: SiteSettings, trained_until: int) -> int | None:
             return None
 
 
-def challenge(settings: SiteSettings, incumbent: SiteModel, history: History) -> Challenge:
-    """Train without the last days; if that is no worse on them than the incumbent, train on everything.
+def challenge(
+    settings: SiteSettings, incumbent: SiteModel, candidate: SiteModel, history: History
+) -> Challenge:
+    """The candidate takes over unless it is clearly worse on the last days, though it has seen them.
 
-    The held-out days are ones that the incumbent has not seen either.
+    A week is too short to tell two sound models apart. It does show one that was taught by a broken feed.
     """
-    since = max(history.end - HELD_OUT, incumbent.trained_until)
-    candidate, _ = fit_forecaster(settings, history.until(since))
-    incumbent_loss = held_out_loss(settings, incumbent.forecaster, history, since)
-    candidate_loss = held_out_loss(settings, candidate, history, since)
-    promoted = train(settings, history) if candidate_loss <= incumbent_loss else None
-    return Challenge(promoted, incumbent_loss, candidate_loss)
+    since = max(history.end - CHECKED, incumbent.trained_until)
+    incumbent_loss, candidate_loss = (
+        loss_since(settings, model.forecaster, history, since) for model in (incumbent, candidate)
+    )
+    clearly_worse = candidate_loss > _CLEARLY_WORSE * incumbent_loss + _NEGLIGIBLE_LOSS
+    return Challenge(None if clearly_worse else candidate, incumbent_loss, candidate_loss)
 
 
 def _version(settings: SiteSettings, history: History) -> str:

@@ -88,7 +88,7 @@ def compare_choices(folder, farm):
 
     for name, ramps in CHOICES.items():
         chosen, started = site.model_copy(update={"ramps": ramps}), time.process_time()
-        model = fit_ramp_model(chosen, history.until(START), hindcast)
+        model = fit_ramp_model(chosen, hindcast)
         fit = {"fit, s": time.process_time() - started}
         yield {"choice": name} | validate(chosen, model, history, forecasts) | fit
         if name == "default":

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 from backtest import data_parser, print_heading, print_row
 
-from agents.forecaster import fit_forecaster, held_out_loss
+from agents.forecaster import fit_forecaster, loss_since
 from agents.settings import SiteSettings
 from stream.cli.flags.parsing import parse_time
 from stream.files.series.power import read_power
@@ -39,7 +39,7 @@ def compare(label, powers, files, top, split, until):
         for around in ([], [tops[other] for other in likest if other != farm][:4]):
             history = feed.history(SITE, power, [own[farm], *around], until)
             forecaster, _ = fit_forecaster(SITE, history.until(split))
-            losses.append(100 * held_out_loss(SITE, forecaster, history, split))
+            losses.append(100 * loss_since(SITE, forecaster, history, split))
         changes.append(100 * (losses[1] / losses[0] - 1))
         print_row(f"{label}, farm {farm + 1}", *losses, changes[-1])
     print_row(f"{label}, mean", "", "", float(np.mean(changes)))

@@ -103,14 +103,15 @@ class Acknowledgement(NamedTuple):
 
 
 class Strength(NamedTuple):
-    """What subscribers filter on. Size is the median magnitude as a share of capacity."""
+    """What subscribers filter on. Size is a share of capacity. What has been measured is certain."""
 
     probability: float
     size: float
 
     @classmethod
     def of(cls, alert: Alert) -> Self:
-        return cls(alert.ramp.probability, round(abs(alert.ramp.magnitude.q50) / alert.capacity, 9))
+        size = max(abs(alert.ramp.magnitude.q50), alert.measured.magnitude if alert.measured else 0)
+        return cls(1.0 if alert.measured else alert.ramp.probability, round(size / alert.capacity, 9))
 
 
 class Headline(NamedTuple):

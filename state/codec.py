@@ -12,7 +12,7 @@ import numpy as np
 
 import agents
 from agents.errors import GustlineError
-from agents.stored import STORED_CLASSES
+from agents.stored import RETIRED_FIELDS, STORED_CLASSES
 
 FORMAT_VERSION = 1
 PLAIN = (type(None), bool, int, float, str)
@@ -84,6 +84,8 @@ def instantiate(name: str, fields: dict[str, Any], source: str) -> object:
     cls: Any = STORED_CLASSES.get(name)
     if cls is None:
         raise newer(source, f"it holds a {name!r}")
+    if retired := RETIRED_FIELDS[name]:
+        fields = {key: value for key, value in fields.items() if key not in retired}
     if unknown := fields.keys() - cls.__dataclass_fields__.keys():
         raise newer(source, f"its {name!r} has {min(unknown)!r}")
     try:

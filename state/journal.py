@@ -7,14 +7,12 @@ from typing import Any
 import numpy as np
 from redis.asyncio import Redis
 
-from agents.clock import DAY
 from agents.intake.carrying import history_in_capacity, share_factor
 from agents.intake.history import History
 from agents.intake.weather_book import Run
 from agents.stored import stored
+from agents.training import LONGEST_HISTORY
 from state.codec import decode
-
-LONGEST_HISTORY = 730 * DAY
 
 
 @stored("journal_entry")

@@ -34,6 +34,7 @@ class SiteStatus:
     scores: dict[int, RollingScore] = field(default_factory=dict)
     problem: str | None = None
     weather_problem: str | None = None
+    findings: list[dict[str, str]] = field(default_factory=list)
 
     def to_json(self) -> str:
         return json.dumps(self, default=vars, separators=(",", ":"))

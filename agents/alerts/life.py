@@ -1,21 +1,25 @@
 """The life of an alert: raised, updated on a material change, then cancelled or closed."""
 
-from dataclasses import dataclass, field, replace
-from typing import Literal, NamedTuple
+from dataclasses import replace
 
 import numpy as np
 
+from agents.alerts.big_ramps import big_size, just_measured, severity, with_big_event
+from agents.alerts.book import ENDINGS, AlertBook, News, OpenAlert, Turn
+from agents.alerts.matching import assign_events, assign_ramps, assign_surprises, change_since, fulfils
+from agents.alerts.room import has_no_room, possible
 from agents.arrays import Floats
 from agents.clock import HOUR
 from agents.ramps.events import Event
 from agents.ramps.measured import Measured, measured_ramps
 from agents.ramps.opsda import DEEPEST_BUMP, LONGEST_BUMP
-from agents.ramps.situation import tolerance
+from agents.ramps.situation import Situation, tolerance
 from agents.settings import SiteSettings
-from agents.stored import stored
 
-CAUTION = 0.02
+CAUTION = 0.06
 """Added to `alert_probability` for each hour ahead, as a distant ramp can wait for a better forecast."""
+BIG_SHARE = 0.6
+"""Of `alert_probability`: the chance at which a big ramp raises an alert, whenever it may start."""
 KEEP = 0.5
 """An alert stands while the ramp's chance is at least this share of `alert_probability`."""
 PATIENCE = HOUR
@@ -27,150 +31,72 @@ MATERIAL_SIZE = 0.15
 LONGEST_RAMP = 12 * HOUR
 """An alert ends this long after the window in which it was raised, whatever power does."""
 
-News = Literal[
-    "raised",
-    "earlier",
-    "later",
-    "larger",
-    "smaller",
-    "more likely",
-    "less likely",
-    "under way",
-    "withdrawn",
-    "merged",
-    "did not come",
-    "came",
-    "not measured",
-]
-ENDINGS = ("withdrawn", "merged", "did not come", "came", "not measured")
-
-
-@stored("open_alert")
-@dataclass(frozen=True)
-class OpenAlert:
-    """`told` and `size` are what subscribers last heard. `latest` follows every forecast."""
-
-    raised_at: int
-    latest: Event
-    told: Event
-    told_at: int
-    size: float
-    doubted_since: int | None = None
-
-
-@stored("alert_book")
-@dataclass(frozen=True)
-class AlertBook:
-    """`reported` holds, for each sign, the end of the last measured ramp that closed an alert."""
-
-    open: tuple[OpenAlert, ...] = ()
-    reported: dict[int, int] = field(default_factory=dict)
-
-
-class Turn(NamedTuple):
-    """An alert after one step, and what there is to tell about it, if anything."""
-
-    alert: OpenAlert
-    news: News | None = None
-    measured: Measured | None = None
-
 
 def advance(
-    settings: SiteSettings, book: AlertBook, now: int, events: list[Event], recent: Floats
+    settings: SiteSettings, book: AlertBook, situation: Situation, events: list[Event], big: list[Event]
 ) -> tuple[AlertBook, list[Turn]]:
-    """Follow the open alerts, then raise new ones. `recent` is measured power per unit, ending at `now`."""
+    """Follow the open alerts, then raise new ones: for what was just measured, and for what is likely."""
+    now, recent = situation.time, situation.recent
+    surprises = just_measured(settings, now, recent)
     times = now + settings.step * np.arange(1 - len(recent), 1)
-    ramps = measured_ramps(settings.ramps, settings.step, times, recent) if book.open else []
-    begun = _assign_ramps(settings, book, ramps)
-    foreseen, unclaimed = _assign_events(settings, book, now, begun, events)
+    ramps = measured_ramps(settings.ramps, settings.step, times, recent) if book.open or surprises else []
+    begun = assign_ramps(settings, book, ramps, situation)
+    telling = assign_surprises(settings, book, begun, ramps, surprises)
+    events = possible(settings, situation, _with_big(settings, book, events, big))
+    foreseen, unclaimed = assign_events(settings, book, now, begun | telling.claimed, events)
+
     reported, turns = book.reported, []
     for index, alert in enumerate(book.open):
-        if ramp := begun.get(index):
+        if ramp := telling.claimed.get(index):
+            turn = Turn(replace(alert, told_at=now, size=ramp.magnitude, so_far=ramp[1:]), "under way", ramp)
+        elif ramp := begun.get(index):
             turn = _follow_measured(settings, alert, now, ramp, recent)
             if turn.news == "came":
                 reported = reported | {ramp.sign: ramp.end}
         else:
-            turn = _follow_forecast(settings, alert, now, foreseen.get(index), recent)
-            if turn.news in ENDINGS and any(_fulfils(settings, alert, ramp) for ramp in ramps):
+            turn = _follow_forecast(settings, alert, situation, foreseen.get(index))
+            if turn.news in ENDINGS and any(fulfils(settings, alert, ramp) for ramp in ramps):
                 turn = Turn(alert, "merged")
         turns.append(turn)
 
     # An alert is named after its direction and time, so a second one of a direction waits a step.
     for sign in (1, -1):
-        for event in unclaimed:
-            if event.sign == sign and _worth_raising(settings, now, event):
-                turns.append(Turn(OpenAlert(now, event, event, now, event.magnitude[1]), "raised"))
-                break
+        standing = [turn.alert for turn in turns if turn.news not in ENDINGS and turn.alert.told.sign == sign]
+        worthy = [
+            one for one in unclaimed if one.sign == sign and _worth_raising(settings, now, one, standing)
+        ]
+        if ramp := next((one for one in telling.unforeseen if one.sign == sign), None):
+            turns.append(Turn(_unforeseen(ramp), "raised", ramp))
+        elif event := max(worthy, key=lambda one: one.big_probability, default=None):
+            turns.append(Turn(OpenAlert(now, event, event, now, event.magnitude[1]), "raised"))
     still_open = tuple(turn.alert for turn in turns if turn.news not in ENDINGS)
     return AlertBook(still_open, reported), [turn for turn in turns if turn.news]
 
 
-def _assign_ramps(settings: SiteSettings, book: AlertBook, ramps: list[Measured]) -> dict[int, Measured]:
-    """Each measured ramp goes to one open alert at most: the one that came nearest to its start."""
-    begun: dict[int, Measured] = {}
-    for ramp in ramps:
-        claims = [
-            (abs(alert.told.start[1] - ramp.start), index)
-            for index, alert in enumerate(book.open)
-            if index not in begun and _fulfils(settings, alert, ramp)
-        ]
-        if claims and ramp.start >= book.reported.get(ramp.sign, 0):
-            begun[min(claims)[1]] = ramp
-    return begun
+def _unforeseen(ramp: Measured) -> OpenAlert:
+    duration = ramp.end - ramp.start
+    rate = ramp.magnitude * HOUR / duration
+    event = Event(ramp.sign, 1.0, 1.0, (ramp.start,) * 3, (duration,) * 3, (ramp.magnitude,) * 3, (rate,) * 3)
+    return OpenAlert(ramp.end, event, event, ramp.end, ramp.magnitude, so_far=ramp[1:], foreseen=False)
 
 
-def _assign_events(
-    settings: SiteSettings, book: AlertBook, now: int, begun: dict[int, Measured], events: list[Event]
-) -> tuple[dict[int, Event], list[Event]]:
-    """The likeliest of the events nearest to each open alert, and the events that belong to none."""
-    foreseen: dict[int, Event] = {}
-    unclaimed = []
-    for event in sorted(events, key=lambda event: event.probability):
-        claims = [
-            (abs(alert.latest.start[1] - event.start[1]), index)
-            for index, alert in enumerate(book.open)
-            if index not in begun and _same_ramp(settings, alert.latest, event)
-        ]
-        if claims:
-            foreseen[min(claims)[1]] = event
-        elif not any(_continues(ramp, event) for ramp in begun.values()):
-            unclaimed.append(event)
-
-    # If a ramp that is still ahead vanishes while a like one appears near it, it has moved.
-    for index, alert in enumerate(book.open):
-        known = alert.latest
-        if index in begun or index in foreseen or known.start[1] < now:
-            continue
-        for event in reversed(unclaimed):
-            if event.sign == known.sign and abs(event.start[1] - known.start[1]) <= 2 * tolerance(settings):
-                foreseen[index] = event
-                unclaimed.remove(event)
-                break
-    return foreseen, sorted(unclaimed, key=lambda event: event.start[1])
+def _with_big(settings: SiteSettings, book: AlertBook, events: list[Event], big: list[Event]) -> list[Event]:
+    """A big ramp takes a small one's place once it is likely, and keeps it while its alert can stand."""
+    size, needed = big_size(settings), settings.ramps.alert_probability
+    for event in big:
+        told = any(one.told.sign == event.sign and one.size >= size and not one.so_far for one in book.open)
+        if event.probability >= (KEEP if told else BIG_SHARE) * needed:
+            events = with_big_event(events, event, size)
+    return events
 
 
-def _continues(ramp: Measured, event: Event) -> bool:
-    return event.sign == ramp.sign and event.start[1] <= ramp.end + LONGEST_BUMP
-
-
-def _worth_raising(settings: SiteSettings, now: int, event: Event) -> bool:
-    needed = settings.ramps.alert_probability + CAUTION * (event.start[1] - now) / HOUR
-    return event.timing_probability >= min(needed, 1)
-
-
-def _same_ramp(settings: SiteSettings, known: Event, event: Event) -> bool:
-    touches = event.start[1] <= known.end and event.end >= known.start[1]
-    return event.sign == known.sign and (
-        touches or abs(event.start[1] - known.start[1]) <= tolerance(settings)
-    )
-
-
-def _fulfils(settings: SiteSettings, alert: OpenAlert, ramp: Measured) -> bool:
-    """Whether a measured ramp overlaps what was forecast, or starts within the tolerance of it."""
-    told, latest = alert.told, alert.latest
-    overlaps = ramp.start <= latest.end and ramp.end >= min(told.start[1], latest.start[1])
-    on_time = abs(ramp.start - told.start[1]) <= tolerance(settings)
-    return ramp.sign == told.sign and ramp.end > alert.raised_at and (overlaps or on_time)
+def _worth_raising(settings: SiteSettings, now: int, event: Event, standing: list[OpenAlert]) -> bool:
+    """While a big ramp is expected or under way, another of its direction waits, so as not to bury it."""
+    size, needed = big_size(settings), settings.ramps.alert_probability
+    if any(alert.size >= size and (event.magnitude[1] < size or event.big_probability) for alert in standing):
+        return False
+    on_time = event.timing_probability >= min(needed + CAUTION * (event.start[1] - now) / HOUR, 1)
+    return on_time or event.big_probability >= BIG_SHARE * needed
 
 
 def _too_old(settings: SiteSettings, alert: OpenAlert, now: int) -> bool:
@@ -181,43 +107,63 @@ def _follow_measured(
     settings: SiteSettings, alert: OpenAlert, now: int, ramp: Measured, recent: Floats
 ) -> Turn:
     """The ramp has begun. It is over once power has paused or turned back by more than a bump."""
-    given_back = ramp.sign * (recent[-1 - (now - ramp.end) // settings.step] - recent[-1])
-    turned = given_back > DEEPEST_BUMP * settings.ramps.threshold
+    given_back = -ramp.sign * change_since(recent, (now - ramp.end) // settings.step)
+    turned = given_back > DEEPEST_BUMP * (ramp.magnitude if alert.so_far else settings.ramps.threshold)
     if turned or now - ramp.end > LONGEST_BUMP or _too_old(settings, alert, now):
         return Turn(replace(alert, size=ramp.magnitude), "came", ramp)
-    if ramp.magnitude - alert.size >= MATERIAL_SIZE and ramp.end == now:
+    if alert.so_far:
+        alert = replace(alert, so_far=ramp[1:])
+    grown = ramp.magnitude - alert.size >= MATERIAL_SIZE and severity(ramp.magnitude) != severity(alert.size)
+    if grown and ramp.end == now:
         return Turn(replace(alert, told_at=now, size=ramp.magnitude), "under way", ramp)
     return Turn(alert)
 
 
 def _follow_forecast(
-    settings: SiteSettings, alert: OpenAlert, now: int, event: Event | None, recent: Floats
+    settings: SiteSettings, alert: OpenAlert, situation: Situation, event: Event | None
 ) -> Turn:
-    told, ramps = alert.told, settings.ramps
+    told, ramps, now, recent = alert.told, settings.ramps, situation.time, situation.recent
     if _too_old(settings, alert, now):
         return Turn(alert, _ending(settings, told, now, recent))
+    if event and event.probability < KEEP * ramps.alert_probability:
+        event = None
+    if has_no_room(settings, situation, told):
+        if event is None:
+            return Turn(alert, "impossible")
+        return _retold(alert, now, event, "smaller" if event.magnitude[1] < told.magnitude[1] else "later")
+    news = event and _material_change(settings, now, told, event)
+    if event and news == "larger":
+        return _retold(alert, now, event, "larger")
     # The first part of a ramp is too small to count as one, and leaves less for the forecast to see.
-    last_hour = recent[-1 - HOUR // settings.step :]
-    moving = told.sign * (last_hour[-1] - last_hour[0]) >= DEEPEST_BUMP * ramps.threshold / 2
+    last_hour = change_since(recent, min(HOUR // settings.step, len(recent) - 1))
+    moving = told.sign * last_hour >= DEEPEST_BUMP * ramps.threshold / 2
     if moving and told.start[1] - tolerance(settings) < now <= alert.latest.end + tolerance(settings):
         return Turn(replace(alert, doubted_since=None))
 
-    if event is None or event.probability < KEEP * ramps.alert_probability:
+    if event is None:
         since = alert.doubted_since or now
         if now - since >= PATIENCE or now > alert.latest.end + tolerance(settings):
             return Turn(alert, _ending(settings, told, now, recent))
         return Turn(replace(alert, doubted_since=since))
-
-    news = _material_change(settings, told, event)
-    if news == "larger" or (news and now - alert.told_at >= QUIET):
-        return Turn(OpenAlert(alert.raised_at, event, event, now, event.magnitude[1]), news)
+    if news and now - alert.told_at >= QUIET:
+        return _retold(alert, now, event, news)
     return Turn(replace(alert, latest=event, doubted_since=None))
 
 
-def _material_change(settings: SiteSettings, told: Event, event: Event) -> News | None:
-    growth, delay = event.magnitude[1] - told.magnitude[1], event.start[1] - told.start[1]
-    if abs(growth) >= MATERIAL_SIZE:
-        return "larger" if growth > 0 else "smaller"
+def _retold(alert: OpenAlert, now: int, event: Event, news: News) -> Turn:
+    return Turn(OpenAlert(alert.raised_at, event, event, now, event.magnitude[1]), news)
+
+
+def _material_change(settings: SiteSettings, now: int, told: Event, event: Event) -> News | None:
+    """After the stated start, an event is only what remains of the ramp, so it looks small and late."""
+    was, size, delay = told.magnitude[1], event.magnitude[1], event.start[1] - told.start[1]
+    turned_big = was < big_size(settings) <= size and event.big_probability
+    if turned_big or (size - was >= MATERIAL_SIZE and severity(size) != severity(was)):
+        return "larger"
+    if now >= told.start[1]:
+        return "later" if event.start[1] > max(told.end, now + tolerance(settings)) else None
+    if was - size >= MATERIAL_SIZE and severity(size) != severity(was):
+        return "smaller"
     if abs(delay) > tolerance(settings):
         return "later" if delay > 0 else "earlier"
     if abs(event.probability - told.probability) >= MATERIAL_CHANCE:

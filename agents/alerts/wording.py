@@ -2,26 +2,20 @@
 
 from typing import Literal
 
-from agents.alerts.life import Turn
+from agents.alerts.big_ramps import severity
+from agents.alerts.book import Turn
 from agents.clock import DAY, HOUR, MINUTE, to_datetime
 from agents.messages.base import decimals, message_id
-from agents.messages.ramps import Alert, Direction, MeasuredRamp, RampEvent, Severity, Spread, TimeSpread
+from agents.messages.ramps import Alert, Direction, MeasuredRamp, RampEvent, Spread, TimeSpread
 from agents.ramps.events import Event
 from agents.settings import SiteSettings
 
-MAJOR, SEVERE = 0.3, 0.5
-"""Shares of capacity."""
 # Not strftime's %b, which follows the locale.
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 
 
 def direction(sign: int) -> Direction:
     return "up" if sign > 0 else "down"
-
-
-def severity(share: float) -> Severity:
-    stated = round(share, 2)
-    return "severe" if stated >= SEVERE else "major" if stated >= MAJOR else "minor"
 
 
 def span(seconds: int) -> str:
@@ -76,7 +70,7 @@ def _status(turn: Turn) -> Literal["raised", "updated", "cancelled", "closed"]:
     match turn.news:
         case "raised":
             return "raised"
-        case "withdrawn" | "merged" | "did not come":
+        case "withdrawn" | "impossible" | "merged" | "did not come":
             return "cancelled"
         case "came" | "not measured":
             return "closed"
@@ -88,15 +82,14 @@ def _sentence(settings: SiteSettings, turn: Turn) -> str:
     noun, past, perfect = ("rise", "rose", "risen") if told.sign > 0 else ("fall", "fell", "fallen")
     expected = _size(settings, told.magnitude[1])
     if ramp := turn.measured:
-        size, forecast = (
-            _size(settings, ramp.magnitude),
-            f"the forecast was {expected} from {_hour(told.start[1])}",
-        )
-        if turn.news == "under way":
-            return f"Under way: power has {perfect} by {size} since {_moment(ramp.start)}; {forecast}."
-        return (
-            f"Power {past} by {size} in {span(ramp.end - ramp.start)} from {_moment(ramp.start)}; {forecast}."
-        )
+        size = _size(settings, ramp.magnitude)
+        forecast = f"the forecast was {expected} from {_hour(told.start[1])}"
+        if not turn.alert.foreseen:
+            forecast = "it was not forecast"
+        if turn.news == "came":
+            took = span(ramp.end - ramp.start)
+            return f"Power {past} by {size} in {took} from {_moment(ramp.start)}; {forecast}."
+        return f"Under way: power has {perfect} by {size} since {_moment(ramp.start)}; {forecast}."
 
     subject = f"The {noun} of about {expected} forecast for {_moment(told.start[1])}"
     match turn.news:
@@ -104,6 +97,8 @@ def _sentence(settings: SiteSettings, turn: Turn) -> str:
             return f"{subject} is no longer expected."
         case "merged":
             return f"{subject} is part of a ramp that another alert covers."
+        case "impossible":
+            return f"{subject} is no longer possible."
         case "did not come":
             return f"{subject} did not come."
         case "not measured":

@@ -1,6 +1,6 @@
 """Outages and curtailment: what holds a farm below what the wind would give."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Self
@@ -11,6 +11,7 @@ from agents.arrays import Floats, Ints
 from agents.stored import stored
 
 _AS_GOOD_AS_ALL = 0.995
+_GENEROUS = 0.9
 
 
 @stored("ceiling")
@@ -20,6 +21,11 @@ class Ceiling:
 
     available: float = 1.0
     limit: float = 1.0
+
+    @property
+    def is_limited(self) -> bool:
+        """A limit near what is in service, such as a grid connection's, is part of how the farm runs."""
+        return self.limit < _GENEROUS * self.available
 
     def lowered_by(self, other: Self) -> Self:
         return type(self)(min(self.available, other.available), min(self.limit, other.limit))
@@ -62,17 +68,21 @@ def _available_at(restrictions: Iterable[Restriction], time: int) -> float:
     return min((one.ceiling.available for one in restrictions if one.start <= time < one.end), default=1.0)
 
 
-def ceilings_ahead(
-    restrictions: Iterable[Restriction], reported: Ceiling, reported_at: int, ends: Ints, step: int
-) -> tuple[Floats, Floats]:
-    """Availability and limit for the steps that end at `ends`.
-
-    What the readings last reported holds on, unless a schedule accounts for it and so says when it ends.
-    """
-    restrictions = tuple(restrictions)
+def unannounced(
+    restrictions: Iterable[Restriction], reported: Ceiling, reported_at: int, step: int
+) -> Ceiling:
+    """What the readings last reported, less what a schedule accounts for and so says the end of."""
     announced = scheduled_ceiling(restrictions, reported_at, step)
-    available = np.full(len(ends), 1.0 if announced.available < 1 else reported.available)
-    limit = np.full(len(ends), 1.0 if announced.limit < 1 else reported.limit)
+    return Ceiling(
+        1.0 if announced.available < 1 else reported.available, 1.0 if announced.limit < 1 else reported.limit
+    )
+
+
+def ceilings_ahead(
+    restrictions: Collection[Restriction], standing: Ceiling, ends: Ints, step: int
+) -> tuple[Floats, Floats]:
+    """Availability and limit for the steps that end at `ends`, with `standing` holding throughout."""
+    available, limit = np.full(len(ends), standing.available), np.full(len(ends), standing.limit)
     touched = np.zeros(len(ends), dtype=bool)
     for restriction in restrictions:
         touched |= (restriction.start < ends) & (restriction.end > ends - step)

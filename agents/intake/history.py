@@ -15,14 +15,16 @@ from agents.stored import stored
 RECENT = 24 * HOUR
 """How much measured power the live step holds."""
 
+_JUMP_IN_SERVICE = 0.1
+
 
 @stored("history")
 @dataclass(frozen=True)
 class History:
     """`power[k]` is the step that ends at `start + k * step`, per unit of the capacity in service.
 
-    It is NaN where missing, bad or curtailed. `teaches[k]` is false there and during outages:
-    such steps are never a target of training or scoring.
+    It is NaN where missing, bad or curtailed. `teaches[k]` is false there and under any limit:
+    such steps are never a target of training.
     """
 
     start: int
@@ -48,6 +50,13 @@ class History:
         runs = tuple(run for run in self.runs if run.available_at <= time)
         return replace(self, power=self.power[:count], teaches=self.teaches[:count], runs=runs)
 
+    def after(self, time: int) -> Self:
+        """Without the steps that end by `time`, and the runs that cover only those."""
+        count = max(0, (time - self.start) // self.step + 1)
+        start = self.start + count * self.step
+        runs = tuple(run for run in self.runs if run.last_valid >= start) if count else self.runs
+        return replace(self, start=start, power=self.power[count:], teaches=self.teaches[count:], runs=runs)
+
     def recent(self, issue_times: Ints, count: int) -> Floats:
         """[issue, step]: the last `count` steps, ending at each issue time."""
         return self._window(self.power, issue_times, np.arange(1 - count, 1))
@@ -65,9 +74,27 @@ class History:
 
 def history_of(steps: Mapping[int, Step], runs: Iterable[Run], step: int) -> History:
     """A history from steps keyed by their ends. Steps that are absent are missing."""
-    start = min(steps, default=0)
-    length = (max(steps) - start) // step + 1 if steps else 0
-    power, teaches = np.full(length, np.nan), np.zeros(length, bool)
-    for end, one in steps.items():
-        power[(end - start) // step], teaches[(end - start) // step] = one.power, one.teaches
+    start, every = _every_step(steps, step)
+    power, teaches = np.array([one.power for one in every]), np.array([one.teaches for one in every], bool)
     return History(start, step, power, teaches, tuple(runs))
+
+
+def as_measured(steps: Mapping[int, Step], step: int) -> History:
+    """What forecasts are scored against: every plausible reading, whatever held the farm down."""
+    start, every = _every_step(steps, step)
+    power = np.array([one.measured for one in every])
+    return History(start, step, power, np.isfinite(power), ())
+
+
+def as_ramps_are_measured(steps: Mapping[int, Step], step: int) -> History:
+    """As measured, with a gap where a limit binds or the part in service jumps: that is no ramp."""
+    start, every = _every_step(steps, step)
+    power = np.array([np.nan if one.curtailed else one.measured for one in every])
+    available = np.array([one.ceiling.available for one in every])
+    power[1:][np.abs(np.diff(available)) > _JUMP_IN_SERVICE] = np.nan
+    return History(start, step, power, np.isfinite(power), ())
+
+
+def _every_step(steps: Mapping[int, Step], step: int) -> tuple[int, list[Step]]:
+    start, missing = min(steps, default=0), Step()
+    return start, [steps.get(end, missing) for end in range(start, max(steps, default=-1) + 1, step)]

@@ -7,19 +7,19 @@ a closed step corrects that step for later forecasts; what was issued stays as i
 import math
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
 from agents.clock import DAY, MINUTE, to_datetime, to_seconds
 from agents.errors import GustlineError
-from agents.intake import frozen, steps
+from agents.intake import steps
 from agents.intake.carrying import ledger_in_capacity, megawatts
 from agents.intake.ceilings import NO_CEILING, Ceiling, Restriction, scheduled_ceiling, share_of
 from agents.intake.history import RECENT, History
 from agents.intake.ledger import Ledger
+from agents.intake.screening import screened
 from agents.intake.steps import GRID_TOLERANCE, Sample, Step, step_end
-from agents.intake.weather_book import MAX_REACH, SPEED, Run, level_names, wind_as_of
+from agents.intake.weather_book import MAX_REACH, Run
 from agents.intake.weather_runs import is_repeat, run_on_grid
 from agents.messages.inputs import Deadline, Event, Reading, Readings, Schedule, WeatherRun
 from agents.settings import SiteSettings
@@ -56,6 +56,7 @@ class Intake:
         self.steps = dict(ledger.steps)
         self.restrictions = dict(ledger.restrictions)
         self.reported, self.reported_at = ledger.reported, ledger.reported_at
+        self.limited_since = ledger.limited_since
         self.counts = Counter(ledger.counts)
         self.changed_steps: dict[int, Step] = {}
         self.new_runs: list[Run] = []
@@ -82,7 +83,8 @@ class Intake:
             case Schedule():
                 self._take_schedule(event)
             case WeatherRun():
-                self._take_run(run_on_grid(event, self.settings.step, sent_at))
+                step = self.settings.step
+                self._take_run(screened(run_on_grid(event, step, sent_at), self._runs.values(), step))
 
     def recent_history(self, time: int) -> History:
         """All that a forecast issued at `time` may know."""
@@ -102,6 +104,7 @@ class Intake:
             doubted=None if self._doubted is None else np.array(self._doubted),
             reported=self.reported,
             reported_at=self.reported_at,
+            limited_since=self.limited_since,
             last_reading=self._last_reading,
             restrictions=self.restrictions,
             runs=self._runs,
@@ -186,6 +189,8 @@ class Intake:
             self.counts[fault] += 1
         if sample.time >= (self._last_reading or 0):
             self._last_reading = sample.time
+            if self.reported.limit == 1:
+                self.limited_since = end
             self.reported, self.reported_at = Ceiling(sample.available, sample.limit), end
         return True
 
@@ -227,37 +232,8 @@ class Intake:
         ceiling = ceiling.lowered_by(steps.reported_ceiling(samples))
         plausible = steps.plausible(samples)
         good = steps.without_spikes(plausible)
-        settled = steps.average(good, ceiling, self.steps.get(end - step, _MISSING), step)
-        if ceiling != NO_CEILING:
-            # A farm that is held at a ceiling has a reason to be flat.
-            settled = replace(settled, flat_seconds=0, flat_readings=0, frozen=False)
-        self._put(end, settled)
-        if not settled.frozen and frozen.is_frozen(
-            settled.measured, settled.flat_seconds, settled.flat_readings, lambda: self._wind_before(end)
-        ):
-            self._retract_flat_line(end, min(settled.flat_seconds, frozen.WIND_WINDOW))
+        self.steps[end] = self.changed_steps[end] = steps.average(good, ceiling)
         return len(plausible) - len(good)
-
-    def _retract_flat_line(self, end: int, seconds: int) -> None:
-        for earlier in range(end, end - seconds, -self.settings.step):
-            if earlier in self.steps:
-                self._put(earlier, replace(self.steps[earlier], frozen=True))
-
-    def _put(self, end: int, step: Step) -> None:
-        self.counts["frozen_steps"] += step.frozen and not self.steps.get(end, _MISSING).frozen
-        self.steps[end] = self.changed_steps[end] = step
-
-    def _wind_before(self, time: int) -> float:
-        """Mean forecast speed over the window, at the windiest height of the median source."""
-        runs, step = self._runs_known_at(time), self.settings.step
-        levels = level_names(runs)
-        wind = wind_as_of(runs, levels, np.array([time]), step, 1 - frozen.WIND_WINDOW // step, 0)
-        by_source: dict[str, float] = {}
-        for level, speed in zip(levels, wind[0, :, SPEED].mean(axis=1).tolist(), strict=True):
-            if not math.isnan(speed):
-                source = level.rpartition("/")[0]
-                by_source[source] = max(speed, by_source.get(source, 0.0))
-        return float(np.median(list(by_source.values()))) if by_source else math.nan
 
     def _runs_known_at(self, time: int) -> tuple[Run, ...]:
         return tuple(run for run in self._runs.values() if run.available_at <= time)
@@ -300,6 +276,7 @@ class Intake:
             raise GustlineError(f"the site already holds {MAX_RUNS:,} weather runs that wait for readings")
         else:
             self.counts["runs"] += 1
+            self.counts["suspect_runs"] += run.suspect
             self._runs[run.key] = run
             self.new_runs.append(run)
 

@@ -24,6 +24,8 @@ class Ledger:
     """A sample far ahead of the clock, waiting for another to bear it out."""
     reported: Ceiling = NO_CEILING
     reported_at: int = 0
+    limited_since: int | None = None
+    """The first of the steps that have reported a limit without a break."""
     last_reading: int | None = None
     restrictions: dict[str, Restriction] = field(default_factory=dict)
     runs: dict[str, Run] = field(default_factory=dict)

@@ -30,28 +30,29 @@ class Sample(NamedTuple):
     limit: float
 
 
-@stored("step")
+@stored("step", retired=("flat_seconds", "flat_readings", "frozen"))
 @dataclass(frozen=True)
 class Step:
-    """`measured` is NaN if the step has no good reading. The `flat_` fields count equal readings."""
+    """`measured` is NaN if the step has no good reading."""
 
     measured: float = math.nan
     ceiling: Ceiling = NO_CEILING
-    flat_seconds: int = 0
-    flat_readings: int = 0
-    frozen: bool = False
+
+    @property
+    def curtailed(self) -> bool:
+        return self.ceiling.is_limited and self.measured >= _AT_LIMIT * self.ceiling.limit
 
     @cached_property
     def power(self) -> float:
         """What the wind gave, as a share of the capacity in service; NaN if that cannot be told."""
-        curtailed = self.ceiling.limit < 1 and self.measured >= _AT_LIMIT * self.ceiling.limit
-        if self.frozen or curtailed or self.ceiling.available < _FEWEST_IN_SERVICE:
+        if self.curtailed or self.ceiling.available < _FEWEST_IN_SERVICE:
             return math.nan
         return min(self.measured / self.ceiling.available, 1.0)
 
     @cached_property
     def teaches(self) -> bool:
-        return self.ceiling == NO_CEILING and not math.isnan(self.power)
+        """Under a limit only the light winds would teach, which would bias the models."""
+        return not self.ceiling.is_limited and not math.isnan(self.power)
 
 
 def step_end(time: int, step: int) -> int:
@@ -101,14 +102,10 @@ def reported_ceiling(samples: Sequence[Sample]) -> Ceiling:
     return Ceiling(available, min(sample.limit for sample in samples))
 
 
-def average(samples: Sequence[Sample], ceiling: Ceiling, previous: Step, step: int) -> Step:
-    """The step made by good samples. A flat line carries on from the step before."""
+def average(samples: Sequence[Sample], ceiling: Ceiling) -> Step:
+    """The step made by good samples."""
     values = [min(max(sample.power, 0.0), 1.0) for sample in samples]
     if not values:
         return Step(ceiling=ceiling)
-    if min(values) != max(values):
-        return Step(math.fsum(values) / len(values), ceiling)
-    if values[0] != previous.measured:
-        return Step(values[0], ceiling, step, len(values))
-    seconds, readings = previous.flat_seconds + step, previous.flat_readings + len(values)
-    return Step(values[0], ceiling, seconds, readings, previous.frozen)
+    # A sum may round, and a flat line must stay exactly flat.
+    return Step(values[0] if min(values) == max(values) else math.fsum(values) / len(values), ceiling)

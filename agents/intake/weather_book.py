@@ -17,6 +17,9 @@ MAX_REACH = 24 * HOUR
 """How far before the issue time, and past the horizon, a model may look at the weather."""
 
 _RUNS_AVERAGED = 3
+_HUB_HEIGHT_M = 100
+_SHEAR = 1 / 7
+"""The exponent of the power law of wind speed with height, over open land."""
 
 
 @stored("run")
@@ -35,6 +38,17 @@ class Run:
     last_valid: int
     levels: tuple[str, ...]
     wind: Floats
+    divided_by: float = 1.0
+    """The factor of the unit that the run came in, if that was not m/s."""
+    filled: bool = False
+    """Whether filler values were taken out of it."""
+
+    @property
+    def suspect(self) -> bool:
+        return self.filled or self.divided_by != 1
+
+    def freshness(self) -> tuple[int, int, int]:
+        return self.issue_time or self.available_at, self.available_at, self.first_valid
 
     @property
     def key(self) -> str:
@@ -56,7 +70,7 @@ def wind_as_of(
     wind = np.full((len(issue_times), len(levels), AGE + 1, last - first + 1), np.nan, np.float32)
     counts = np.zeros((len(issue_times), len(levels), last - first + 1), np.int8)
     place = {level: index for index, level in enumerate(levels)}
-    for run in sorted(runs, key=_freshness, reverse=True):
+    for run in sorted(runs, key=Run.freshness, reverse=True):
         issued = -1 if run.issue_time is None else run.issue_time
         for row, level in enumerate(run.levels):
             if level in place:
@@ -65,8 +79,19 @@ def wind_as_of(
     return wind
 
 
-def _freshness(run: Run) -> tuple[int, int, int]:
-    return run.issue_time or run.available_at, run.available_at, run.first_valid
+def hub_speed(levels: Sequence[str], speeds: Floats) -> Floats:
+    """From [level, ...] in m/s: the level nearest the hub that has each value, by the power law."""
+    hub = np.full(speeds.shape[1:], np.nan, np.float32)
+    for index in sorted(range(len(levels)), key=lambda index: abs(_height(levels[index]) - _HUB_HEIGHT_M)):
+        np.copyto(
+            hub, speeds[index] * (_HUB_HEIGHT_M / _height(levels[index])) ** _SHEAR, where=np.isnan(hub)
+        )
+    return hub
+
+
+def _height(level: str) -> int:
+    """A level of unknown height is taken to be at the hub."""
+    return max(int(level.rpartition("/")[2].removesuffix("m") or _HUB_HEIGHT_M), 1)
 
 
 @compiled

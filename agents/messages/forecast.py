@@ -4,9 +4,20 @@ from typing import Literal
 
 from pydantic import Field
 
-from agents.messages.base import Matrix, Message, Time, Vector, VectorWithGaps
+from agents.messages.base import Matrix, Message, Part, Time, Vector, VectorWithGaps
 
 Mode = Literal["normal", "no_power", "partial_weather", "no_weather", "no_data", "new_site"]
+
+
+class PossibleHold(Part):
+    """A ceiling that may hold the farm down: a flat line, a storm, or a limit that has no schedule."""
+
+    levels: Vector = Field(description="The ceilings that are possible, lowest first")
+    probability: Matrix = Field(description="For each lead, the chance of a ceiling at or below each level")
+    floor: Vector = Field(description="For each lead, the least power under a ceiling that is not lower")
+    free: Matrix = Field(
+        description="The quantiles without a ceiling, for the leads that ramps are sought in"
+    )
 
 
 class Forecast(Message):
@@ -28,4 +39,9 @@ class Forecast(Message):
         "availability; null where missing or curtailed"
     )
     available: Vector | None = Field(None, description="Capacity in service, if any lead has less than all")
-    limit: Vector | None = Field(None, description="Curtailment limit, if any lead has one; else capacity")
+    limit: Vector | None = Field(
+        None,
+        description="Curtailment limit, if any lead has one; else capacity. One without a schedule may end",
+    )
+    conditions: list[str] = Field([], description="The codes of the findings that hold at issue_time")
+    hold: PossibleHold | None = Field(None, description="The quantiles already allow for it")

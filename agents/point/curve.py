@@ -10,16 +10,21 @@ from agents.arrays import Floats, Ints
 from agents.clock import DAY, HOUR
 from agents.intake.history import History
 from agents.intake.weather_book import AGE, SPEED, Run, U, level_names
+from agents.intake.weather_windows import MARGIN, PAST, WeatherWindows, weather_windows
 from agents.point.folds import Folds
 from agents.point.perceptron import fit_perceptron
 from agents.point.pool import Pool, Recipes, cross_fit
 from agents.point.trees import fit_boosting
-from agents.point.wind import MARGIN, PAST, WeatherWindows, Wind, describe, weather_windows
+from agents.point.wind import OF_MAIN_LEVEL, Wind, describe
 from agents.stored import stored
 
 EXPECTED, SPREAD, WIND_SPREAD = range(Wind.REVISION + 1, Wind.REVISION + 4)
 """Channels of the hourly power, after those of `Wind` up to its revision: the blend, its spread, and the
 spread of a weather ensemble."""
+DESCRIBED = WIND_SPREAD + 1
+"""From this channel on: what the curve saw of the main level and the time."""
+
+_OF_TIME = 4
 
 RECIPES: Recipes = {
     "gbm": partial(
@@ -85,7 +90,7 @@ class Curve:
 
 def no_hourly_power(windows: WeatherWindows) -> Floats:
     """The hourly power of a site that has no weather."""
-    return np.full((*windows.times.shape, WIND_SPREAD + 1), np.nan, np.float32)
+    return np.full((*windows.times.shape, DESCRIBED + OF_MAIN_LEVEL + _OF_TIME), np.nan, np.float32)
 
 
 def fit_curve(
@@ -143,7 +148,7 @@ def _last_date(measured_at: Ints) -> int:
 
 def _hourly_power(windows: WeatherWindows, features: Floats, forecasts: Floats, weights: Floats) -> Floats:
     known = np.isfinite(features[..., Wind.SPEED])
-    hourly = features[..., : WIND_SPREAD + 1].copy()
+    hourly = features[..., np.r_[:DESCRIBED, :OF_MAIN_LEVEL, -_OF_TIME:0]].copy()
     hourly[..., WIND_SPREAD] = windows.ensemble_spread
     hourly[~known] = np.nan
     hourly[known, EXPECTED] = (forecasts @ weights).clip(0, 1)

@@ -1,7 +1,7 @@
 """Which inputs a forecast had to do without, and how much wider that makes it.
 
 The fitted quantiles already know how wide to be without readings or without weather, as training hides
-both at times. What is left for this module is weather that came, but in part or late.
+both at times. What is left for this module is weather that came in part or late, or is beyond training.
 """
 
 from dataclasses import dataclass
@@ -11,14 +11,16 @@ import numpy as np
 from agents.arrays import Floats
 from agents.clock import HOUR
 from agents.intake.weather_book import AGE, U
+from agents.intake.weather_windows import MARGIN
 from agents.messages.forecast import Mode
 from agents.point.curve import Curve
 from agents.point.features import Feature, Issues, Rows
-from agents.point.wind import MARGIN
+from agents.point.generic import GenericCurve
 
 _LATE_H = 3
 """A run may be this much later than usual before the forecast is called a fallback."""
 _ERROR_PER_HOUR_LATE = 0.02
+_ERROR_PER_EXCESS = 3.0
 _LEAST_ADDED = 0.1
 _MOST_ADDED = 1.5
 
@@ -28,19 +30,26 @@ class Shortfall:
     """`added_error[lead]` is the error that imperfect weather adds, as a share of the usual error."""
 
     mode: Mode
-    added_error: Floats | None = None
+    added_error: Floats | float = 0.0
 
-    def widen(self, quantiles: Floats) -> Floats:
-        """Stretch [lead, 99] about the median, taking the added error to be independent of the usual one."""
-        if self.added_error is None:
-            return quantiles
+
+def widened(quantiles: Floats, added_error: Floats) -> Floats:
+    """Stretch [lead, 99] about the median, taking the added error to be independent of the usual one."""
+    if added_error.any():
         median = quantiles[:, 49:50]
-        wider: Floats = median + np.hypot(1, self.added_error)[:, None] * (quantiles - median)
-        return wider.clip(0, 1)
+        quantiles = median + np.hypot(1, added_error)[:, None] * (quantiles - median)
+    return quantiles.clip(0, 1)
 
 
-def shortfall(curve: Curve | None, weather_only: bool, known: Issues, rows: Rows) -> Shortfall:
+def beyond_training(speed: Floats, top_speed: float | None) -> Floats:
+    """The added error at each lead whose wind is faster than any that the models have seen."""
+    return np.fmax(_ERROR_PER_EXCESS * (speed / (top_speed or np.inf) - 1), 0).clip(max=_MOST_ADDED)
+
+
+def shortfall(curve: Curve | GenericCurve | None, weather_only: bool, known: Issues, rows: Rows) -> Shortfall:
     """For the leads of one issue. An input that the site was not trained to use is never missed."""
+    if isinstance(curve, GenericCurve):
+        return Shortfall("new_site")
     no_power = not weather_only and bool(np.isnan(known.recent[0, -1]))
     if curve is None:
         return Shortfall("no_power" if no_power else "normal")

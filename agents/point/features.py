@@ -11,8 +11,9 @@ import numpy as np
 
 from agents.arrays import Columns, Flags, Floats, Ints, compiled
 from agents.clock import DAY, HOUR
-from agents.point.curve import EXPECTED, SPREAD, WIND_SPREAD
-from agents.point.wind import AROUND, PAST, WeatherWindows, Wind
+from agents.intake.weather_windows import AROUND, PAST, WeatherWindows
+from agents.point.curve import DESCRIBED, EXPECTED, SPREAD, WIND_SPREAD
+from agents.point.wind import Wind
 from agents.quantiles.context import Context
 
 STALE_H = 6
@@ -40,6 +41,8 @@ class Feature(Columns):
     EARLIER_CHANGE = auto()
     SURPRISE = auto()
     GAP_H = auto()
+    SHORT_MEAN = auto()
+    LONG_MEAN = auto()
     # The lead, and what is expected at it.
     BASELINE = auto()
     LOG_LEAD = auto()
@@ -89,9 +92,21 @@ _FROM_HOURLY = np.array(
         (Feature.REVISED, Wind.REVISION),
     ]
 )
-# Stored models expect these three in this order.
+# Stored models expect the rest in this order.
+_OF_LEAD = np.array([Feature.LOG_LEAD, Feature.NO_POWER, Feature.NO_WEATHER])
+_OF_READINGS = np.array(
+    [
+        Feature.LATEST,
+        Feature.LAST_CHANGE,
+        Feature.EARLIER_CHANGE,
+        Feature.VOLATILITY,
+        Feature.SHORT_MEAN,
+        Feature.LONG_MEAN,
+    ]
+)
+_OF_WIND_NOW = np.array([Wind.SPEED, Wind.MEAN_OF_RUNS_3H])
 _OF_POOL = np.r_[: Feature.LAST_CHANGE, Feature.BASELINE : Feature.CURVE_RANGE]
-_RAW = np.array([Feature.WIND, Feature.WIND_SINE, Feature.WIND_COSINE, Feature.CURVE])
+_MOST_TELLING = np.array([Feature.WIND, Feature.WIND_SINE, Feature.WIND_COSINE, Feature.CURVE])
 _OF_UNCERTAINTY = np.array(
     [
         Feature.WIND,
@@ -120,11 +135,18 @@ class Issues:
 
 @dataclass(frozen=True)
 class Rows:
-    """One row for each forecast of one lead. `features` has the columns of `Feature`."""
+    """One row for each forecast of one lead. `features` has the columns of `Feature`.
+
+    `raw` is the readings and the wind as they are, untouched by the curve.
+    """
 
     issue_time: Ints
     valid_time: Ints
     features: Floats
+    raw: Floats
+
+    def take(self, rows: Ints) -> "Rows":
+        return Rows(self.issue_time[rows], self.valid_time[rows], self.features[rows], self.raw[rows])
 
     @property
     def inputs(self) -> Floats:
@@ -135,6 +157,11 @@ class Rows:
     def baseline(self) -> Floats:
         """The expected power, plus the fading departure from it. The pool predicts what this misses."""
         return self.features[:, Feature.BASELINE]
+
+    @property
+    def faded_reading(self) -> Floats:
+        """The direct model predicts what this misses."""
+        return self.features[:, Feature.FADED_LATEST]
 
     @property
     def persistence(self) -> Floats:
@@ -164,7 +191,7 @@ class Rows:
             last_error=past[Feature.SURPRISE],
             no_power=no_power,
             no_weather=features[:, Feature.NO_WEATHER] > 0,
-            inputs=np.array([*features.T[_RAW], *readings]).T,
+            inputs=np.array([*features.T[_MOST_TELLING], *readings]).T,
             features=np.array([*features.T[_OF_UNCERTAINTY], np.sin(angle), np.cos(angle), spread]).T,
         )
 
@@ -182,7 +209,7 @@ def rows_of(known: Issues, issues: Ints, leads: Ints, hidden: Flags | None = Non
     start = known.windows.start[window]
     timing = np.column_stack((issues, window, issue_time - start, valid_time - start, valid_time % DAY))
     features = _features(known.recent, known.hourly, timing, hidden, known.step, known.mean_power)
-    return Rows(issue_time, valid_time, features)
+    return Rows(issue_time, valid_time, features, _raw(features, known.hourly, timing))
 
 
 @compiled
@@ -224,6 +251,26 @@ def _features(
 
 
 @compiled
+def _raw(features: Floats, by_window: Floats, timing: Ints) -> Floats:
+    """The lead and flags; the past, plain and faded; then the wind at the nearest hour. 0 where unknown."""
+    of_past = len(_OF_READINGS) + 2 * len(_OF_WIND_NOW)
+    raw = np.zeros((len(timing), len(_OF_LEAD) + 2 * of_past + by_window.shape[2] - DESCRIBED), np.float32)
+    for index in range(len(timing)):
+        row, (_, window, now, valid, _) = features[index], timing[index]
+        past = raw[index, len(_OF_LEAD) : len(_OF_LEAD) + of_past]
+        raw[index, : len(_OF_LEAD)], past[: len(_OF_READINGS)] = row[_OF_LEAD], row[_OF_READINGS]
+        if not row[Feature.NO_WEATHER]:
+            wind = by_window[window, (valid + HOUR // 2) // HOUR, DESCRIBED:]
+            raw[index, -len(wind) :] = wind
+            for place, channel in enumerate(_OF_WIND_NOW):
+                at_issue = _at(by_window[window], DESCRIBED + channel, now, wind[channel])
+                past[len(_OF_READINGS) + 2 * place] = at_issue
+                past[len(_OF_READINGS) + 2 * place + 1] = wind[channel] - at_issue
+        raw[index, len(_OF_LEAD) + of_past : len(_OF_LEAD) + 2 * of_past] = row[Feature.FADE] * past
+    return raw
+
+
+@compiled
 def _describe_past(row: Floats, readings: Floats, hourly: Floats, now: int, step: int, mean: float) -> None:
     """The last readings, and by how much they missed the power that the weather promised."""
     stand_in = mean
@@ -255,6 +302,8 @@ def _describe_past(row: Floats, readings: Floats, hourly: Floats, now: int, step
             change_weight += weight
         row[Feature.SHORT_MISS] += weight * miss
         row[Feature.LONG_MISS] += miss
+        row[Feature.SHORT_MEAN] += weight * reading
+        row[Feature.LONG_MEAN] += reading
         count, previous = count + 1, reading
         short_weight, long_weight = short_weight + weight, long_weight + 1
     if count == 0:
@@ -262,6 +311,8 @@ def _describe_past(row: Floats, readings: Floats, hourly: Floats, now: int, step
         return
     row[Feature.SHORT_MISS] /= short_weight
     row[Feature.LONG_MISS] /= long_weight
+    row[Feature.SHORT_MEAN] /= short_weight
+    row[Feature.LONG_MEAN] /= long_weight
     row[Feature.VOLATILITY] /= max(change_weight, 1e-9)
 
 

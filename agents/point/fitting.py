@@ -8,13 +8,13 @@ from agents.arrays import Flags, Floats, Ints
 from agents.clock import DAY, HOUR
 from agents.errors import GustlineError
 from agents.intake.history import History
+from agents.intake.weather_windows import window_numbers
 from agents.methods import Method
 from agents.point.curve import fit_curve
 from agents.point.features import Issues, Rows, rows_of
 from agents.point.folds import Folds
-from agents.point.model import PointModel, issues_of
-from agents.point.pool import POOLS, CrossFit, cross_fit
-from agents.point.wind import window_numbers
+from agents.point.model import PointModel, issues_of, joined
+from agents.point.pool import DIRECT, POOLS, CrossFit, blend_weights, cross_fit
 from agents.quantiles.context import Context
 from agents.settings import SiteSettings
 
@@ -35,18 +35,21 @@ class Backcaster:
     model: PointModel
     known: Issues
     folds: Folds
-    fit: CrossFit | None
+    fit: CrossFit | None = None
+    direct: CrossFit | None = None
 
     def context(self, rows: Rows) -> Context:
-        departures = self.fit.predict(rows.inputs, self.folds.of(rows.valid_time)) if self.fit else None
-        forecasts = self.model.forecasts(rows, departures)
+        members, folds = None, self.folds.of(rows.valid_time)
+        if self.fit:
+            of_direct = self.direct.predict(rows.raw, folds) if self.direct else None
+            members = joined(rows, self.fit.predict(rows.inputs, folds), of_direct)
+        forecasts = self.model.forecasts(rows, members)
         return rows.context(forecasts[:, self.model.first], forecasts.std(axis=1))
 
 
 def fit_point(settings: SiteSettings, method: Method, history: History) -> tuple[Backcaster, Rows, Floats]:
     """The fitted model, the rows that it was fitted to in time order, and what was measured for them."""
     teaches = history.teaches & np.isfinite(history.power)
-    _require_enough(int(teaches.sum()) * history.step)
     folds = Folds.over(history.times[teaches], history.step)
     issue_times = _issue_times(history, teaches)
     curve, windows, hourly = fit_curve(history, issue_times, settings.horizon, folds)
@@ -58,23 +61,38 @@ def fit_point(settings: SiteSettings, method: Method, history: History) -> tuple
     known = issues_of(settings, history, issue_times, windows, hourly, mean_power)
     rows, measured = _training_rows(settings, history, known, has_weather=curve is not None)
     if method.choice == "persistence":
-        return (
-            Backcaster(PointModel(method.choice, mean_power, curve), known, folds, None),
-            rows,
-            measured,
-        )
-    departure = measured - rows.baseline
-    fit = cross_fit(POOLS[method.pool], rows.inputs, departure, folds.of(rows.valid_time))
-    model = PointModel(method.choice, mean_power, curve, fit.pool, fit.best)
-    return Backcaster(model, known, folds, fit), rows, measured
+        return Backcaster(PointModel(method.choice, mean_power, curve), known, folds), rows, measured
+    fold = folds.of(rows.valid_time)
+    fit = cross_fit(POOLS[method.pool], rows.inputs, measured - rows.baseline, fold)
+    direct = cross_fit(DIRECT, rows.raw, measured - rows.faded_reading, fold) if method.direct else None
+    unseen = joined(rows, fit.unseen, direct.unseen if direct else None)
+    best = int(np.abs(unseen - measured[:, None]).mean(axis=0).argmin())
+    weights = blend_weights(unseen, measured)
+    model = PointModel(
+        method.choice, mean_power, curve, fit.pool, best, direct.pool if direct else None, weights
+    )
+    return Backcaster(model, known, folds, fit, direct), rows, measured
 
 
-def _require_enough(seconds: int) -> None:
-    if seconds < LEAST_HISTORY:
-        raise GustlineError(
-            f"training needs at least {LEAST_HISTORY // DAY} days of usable readings, "
-            f"and there are {seconds * 10 // DAY / 10:g}"
-        )
+def require_enough(given: History, cleaned: History) -> None:
+    """Refuse a history with too few steps that teach, and say what became of the others."""
+
+    def days(steps: Flags) -> float:
+        return int(steps.sum()) * given.step * 10 // DAY / 10
+
+    if days(cleaned.teaches) * DAY >= LEAST_HISTORY:
+        return
+    lost = {
+        "are a flat line or a storm shutdown": days(given.teaches & ~cleaned.teaches),
+        "are missing, out of range, under a limit, or with under a fifth of the farm in service": days(
+            ~given.teaches
+        ),
+    }
+    raise GustlineError(
+        f"training needs at least {LEAST_HISTORY // DAY} days of usable readings, "
+        f"and there are {days(cleaned.teaches):g}"
+        + "".join(f"; {count:g} more {cause}" for cause, count in lost.items() if count)
+    )
 
 
 def _issue_times(history: History, teaches: Flags) -> Ints:

@@ -23,7 +23,6 @@ POOLS: dict[str, Recipes] = {
         "svr": partial(fit_svr, kernel="rbf", centres=120, cost=0.15),
         "ann": partial(fit_perceptron, layers=(32,), decay=250, epochs=5, rate=0.01),
         "gbm": partial(fit_boosting, trees=60, depth=5, rate=0.07, leaf_rows=300),
-        "rf": partial(fit_forest, trees=16, depth=6, feature_share=0.33),
     },
     # The M3 paper (section 3.6) names the kinds and what varies among them, but not the values.
     "papers": {
@@ -43,6 +42,20 @@ POOLS: dict[str, Recipes] = {
         "rf-2": partial(fit_forest, trees=24, depth=8, feature_share=0.5),
     },
 }
+
+DIRECT: Recipes = {
+    "direct": partial(
+        fit_boosting,
+        trees=80,
+        depth=6,
+        rate=0.12,
+        leaf_rows=100,
+        loss="l1",
+        feature_share=0.3,
+        random_splits=True,
+    )
+}
+"""Learns power straight from the wind and the readings, so its errors differ from the pool's."""
 
 _ROWS_AT_ONCE = 2048
 _FURTHEST = 6.0
@@ -78,19 +91,16 @@ class Pool:
 class CrossFit:
     """`pool` saw every row, and `without[k]` every row outside fold k.
 
-    `best` is the index of the member with the least absolute error on rows that it did not see.
+    `unseen` is [row, member]: the forecasts of the training rows by pools that did not see them.
     """
 
     pool: Pool
     without: dict[int, Pool]
-    best: int = 0
+    unseen: Floats
 
     def predict(self, inputs: Floats, folds: Ints) -> Floats:
         """[row, member], each row by a pool that saw nothing of its fold."""
-        forecasts = np.empty((len(inputs), len(self.pool.members)))
-        for fold in np.unique(folds):
-            forecasts[folds == fold] = self.without.get(fold, self.pool).predict(inputs[folds == fold])
-        return forecasts
+        return _by_fold(self.pool, self.without, inputs, folds)
 
 
 def cross_fit(recipes: Recipes, inputs: Floats, target: Floats, folds: Ints) -> CrossFit:
@@ -100,9 +110,15 @@ def cross_fit(recipes: Recipes, inputs: Floats, target: Floats, folds: Ints) -> 
         for fold in np.unique(folds)
     }
     pool = _fit_members(recipes, inputs, target)
-    unseen = CrossFit(pool, without).predict(inputs, folds)
-    best = int(np.abs(unseen - target[:, None]).mean(axis=0).argmin())
-    return CrossFit(replace(pool, weights=blend_weights(unseen, target)), without, best)
+    unseen = _by_fold(pool, without, inputs, folds)
+    return CrossFit(replace(pool, weights=blend_weights(unseen, target)), without, unseen)
+
+
+def _by_fold(pool: Pool, without: dict[int, Pool], inputs: Floats, folds: Ints) -> Floats:
+    forecasts = np.empty((len(inputs), len(pool.members)))
+    for fold in np.unique(folds):
+        forecasts[folds == fold] = without.get(fold, pool).predict(inputs[folds == fold])
+    return forecasts
 
 
 def blend_weights(forecasts: Floats, target: Floats) -> Floats:

@@ -1,24 +1,14 @@
-"""The weather as the models see it: hourly, with its gaps filled, and described hour by hour."""
+"""The weather as the models see it: with its gaps filled, and described hour by hour."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
 from enum import auto
 
 import numpy as np
 
-from agents.arrays import Columns, Floats, Ints, compiled
-from agents.clock import HOUR
-from agents.intake.weather_book import AGE, EARLIER_SPEED, ENSEMBLE_SPREAD, SPEED, Run, U, V, wind_as_of
-
-PAST = 12
-"""Hours before the issue time over which the weather is compared with the measurements."""
-AROUND = 4
-"""Hours either side of a valid time whose expected power the pool sees."""
-MARGIN = 9
-"""Hours either side of an hour whose wind describes it."""
+from agents.arrays import Columns, Floats, compiled
+from agents.intake.weather_book import AGE, EARLIER_SPEED, SPEED, U, V
+from agents.intake.weather_windows import MARGIN
 
 _LAGS = np.array([1, 2, 3, 4, 6, MARGIN])
-_LONGEST_WINDOW = 12 * HOUR
 
 
 class Wind(Columns):
@@ -35,58 +25,8 @@ class Wind(Columns):
 
 
 _NAMED, _PER_SIDE, _PER_LEVEL = len(Wind), 2 + len(_LAGS), 5
-
-
-@dataclass(frozen=True)
-class WeatherWindows:
-    """Issue times between which no run arrived share one window, which saves most of the work.
-
-    `wind` is [window, level, channel, hour], as `wind_as_of` gives it. Its hour `MARGIN` is at `start`.
-    """
-
-    levels: tuple[str, ...]
-    of_issue: Ints
-    start: Ints
-    wind: Floats
-
-    @property
-    def times(self) -> Ints:
-        """[window, hour], without the margins."""
-        hours: Ints = np.arange(self.wind.shape[3] - 2 * MARGIN)
-        return self.start[:, None] + HOUR * hours
-
-    @property
-    def ensemble_spread(self) -> Floats:
-        """[window, hour] in m/s, without the margins: of the first level that has one, or else NaN."""
-        spreads = self.wind[:, :, ENSEMBLE_SPREAD, MARGIN:-MARGIN]
-        return np.take_along_axis(spreads, np.isfinite(spreads).argmax(axis=1)[:, None], axis=1)[:, 0]
-
-
-def window_numbers(runs: Sequence[Run], issue_times: Ints) -> Ints:
-    """Which window each of the increasing issue times has, counting from 0."""
-    if len(issue_times) == 1:
-        return np.zeros(1, np.int64)
-    arrived = np.searchsorted(sorted(run.available_at for run in runs), issue_times, side="right")
-    changes = np.diff(arrived + issue_times // _LONGEST_WINDOW) > 0
-    return np.concatenate(([0], np.cumsum(changes)))
-
-
-def weather_windows(
-    runs: Sequence[Run], levels: Sequence[str], issue_times: Ints, step: int, horizon: int
-) -> WeatherWindows:
-    """All the weather that forecasts from `issue_times` up to `horizon` seconds ahead may use."""
-    of_issue = window_numbers(runs, issue_times)
-    opened = issue_times[np.searchsorted(of_issue, np.arange(of_issue[-1] + 1))]
-    whole_hour = opened - opened % HOUR
-    ahead = int((issue_times - whole_hour[of_issue]).max() + horizon) // HOUR + 1
-    per_hour = HOUR // step
-    first, last = -(PAST + MARGIN + 1) * per_hour, (ahead + AROUND + MARGIN) * per_hour
-    wind = wind_as_of(runs, levels, opened, step, first, last)
-    hours = (last - first) // per_hour
-    hourly = np.empty((*wind.shape[:3], hours), np.float32)
-    for window, steps_past in enumerate((opened - whole_hour) // step):
-        hourly[window] = wind[window, :, :, per_hour - steps_past :: per_hour][..., :hours]
-    return WeatherWindows(tuple(levels), of_issue, whole_hour - PAST * HOUR, hourly)
+OF_MAIN_LEVEL = _NAMED + 2 * _PER_SIDE + _PER_LEVEL
+"""How many columns come before those of the second level."""
 
 
 def describe(wind: Floats, mean_speeds: Floats, oldest: float) -> Floats:

@@ -16,7 +16,9 @@ def log_odds(share: Floats) -> Floats:
 
 
 def calibrated(weights: Floats, share: Floats, inputs: Floats) -> Floats:
-    """`weights` and `inputs` are [..., input]. Zero weights leave the share as it is, but for the margin."""
+    """`weights` and `inputs` are [..., input]. Without weights, the share stands."""
+    if not weights.any():
+        return share
     probability: Floats = expit(log_odds(share) + (weights * inputs).sum(axis=-1))
     return probability
 

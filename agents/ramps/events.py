@@ -38,6 +38,8 @@ class Event:
     duration: tuple[int, ...]
     magnitude: tuple[float, ...]
     rate: tuple[float, ...]
+    big_probability: float = 0.0
+    """Of a big ramp this way in the window, if this is the event that stands for it."""
 
     @property
     def end(self) -> int:

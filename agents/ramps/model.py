@@ -6,7 +6,7 @@ import numpy as np
 
 from agents.arrays import Floats
 from agents.hindcast import Hindcast
-from agents.intake.history import RECENT, History
+from agents.intake.history import RECENT
 from agents.ramps import copula
 from agents.ramps.calibration_cases import CalibrationCases
 from agents.ramps.error_model import ErrorModel, fit_error_model
@@ -59,9 +59,9 @@ def generic_ramp_model(settings: SiteSettings) -> RampModel:
     )
 
 
-def fit_ramp_model(settings: SiteSettings, history: History, hindcast: Hindcast) -> RampModel:
+def fit_ramp_model(settings: SiteSettings, hindcast: Hindcast) -> RampModel:
     """Fit margins and copula to the hindcast, then calibrate the scenarios that they give on it."""
-    generic, leads = generic_ramp_model(settings), reach(settings)
+    generic, leads, history = generic_ramp_model(settings), reach(settings), hindcast.history
     if settings.target == "speed" or len(hindcast.issue_times) < FEWEST_ISSUES:
         return generic
     measured = history.outcomes(hindcast.issue_times - settings.step, leads + 1)

@@ -1,6 +1,7 @@
 """Power scenarios by inverse transform through a Gaussian copula (ramp paper II-C)."""
 
 import hashlib
+import math
 from statistics import NormalDist
 
 import numpy as np
@@ -9,10 +10,20 @@ from agents.arrays import LEVELS, Floats, compiled
 
 SCENARIOS = 1000
 
-# A table of the normal CDF (eq. 24), in places among the 99 quantiles, is much quicker than erf.
-_WIDEST_SCORE = 2.5
-_SCORES = np.linspace(-_WIDEST_SCORE, _WIDEST_SCORE, 2001)
-_PLACES = np.interp([NormalDist().cdf(score) for score in _SCORES], LEVELS, np.arange(len(LEVELS)))
+_TAIL_FROM = 4
+"""Beyond q01 and q99 the tails are exponential, with the scale that q05 and q95 imply."""
+
+
+def _place(level: float) -> float:
+    """Among the 99 quantiles. Beyond them, a place is as wide as the `_TAIL_FROM` outermost together."""
+    if level > 0.5:
+        return len(LEVELS) - 1 - _place(1 - level)
+    return 100 * level - 1 if level >= 0.01 else math.log(100 * level) / math.log(_TAIL_FROM + 1)
+
+
+# A table of the normal CDF (eq. 24) is much quicker than erf.
+_WIDEST_SCORE = 4.5
+_PLACES = np.array([_place(NormalDist().cdf(score)) for score in np.linspace(-1, 1, 3601) * _WIDEST_SCORE])
 
 
 def seeded(site: str, time: int) -> np.random.Generator:
@@ -36,11 +47,17 @@ def draw_scenarios(start: float, quantiles: Floats, scores: Floats) -> Floats:
 
 @compiled
 def _inverse_transform(quantiles: Floats, scores: Floats, places: Floats, paths: Floats) -> None:
-    last = len(places) - 1
+    last, top = len(places) - 1, quantiles.shape[1] - 1
     for lead in range(scores.shape[0]):
+        row = quantiles[lead]
         for scenario in range(scores.shape[1]):
             entry = (scores[lead, scenario] + _WIDEST_SCORE) * (last / (2 * _WIDEST_SCORE)) + 0.5
             place = places[min(max(int(entry), 0), last)]
-            below = min(int(place), quantiles.shape[1] - 2)
-            low, high = quantiles[lead, below], quantiles[lead, below + 1]
-            paths[lead + 1, scenario] = low + (place - below) * (high - low)
+            if place < 0:
+                value = max(row[0] + place * (row[_TAIL_FROM] - row[0]), 0.0)
+            elif place >= top:
+                value = min(row[top] + (place - top) * (row[top] - row[top - _TAIL_FROM]), 1.0)
+            else:
+                below = int(place)
+                value = row[below] + (place - below) * (row[below + 1] - row[below])
+            paths[lead + 1, scenario] = value

@@ -6,14 +6,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from agents.alerts.life import AlertBook, advance
+from agents.alerts.big_ramps import big_events
+from agents.alerts.book import AlertBook
+from agents.alerts.life import advance
 from agents.arrays import Floats, Ints
 from agents.clock import HOUR, to_seconds
 from agents.intake.history import RECENT, History
 from agents.messages.ramps import Alert
 from agents.ramps.events import find_events
 from agents.ramps.measured import Measured, teaching_ramps
-from agents.ramps.situation import reach, tolerance
+from agents.ramps.situation import Situation, reach, tolerance
 from agents.settings import SiteSettings
 
 SIZE_FACTOR = 2.0
@@ -31,6 +33,7 @@ class Call(NamedTuple):
 
 
 def calls_of(alerts: Sequence[Alert]) -> list[Call]:
+    """An alert that is raised by its ramp forecasts nothing: that ramp is a miss."""
     messages = Counter(alert.alert_id for alert in alerts)
     return [
         Call(
@@ -41,7 +44,7 @@ def calls_of(alerts: Sequence[Alert]) -> list[Call]:
             messages=messages[alert.alert_id],
         )
         for alert in alerts
-        if alert.status == "raised"
+        if alert.status == "raised" and not alert.measured
     ]
 
 
@@ -56,9 +59,11 @@ def point_forecast_calls(
         if settings.weather_only:
             recent[:] = np.nan
         path = np.append(recent[-1], point[index, : reach(settings)])
-        book, turns = advance(settings, book, now, find_events(settings, now, path[:, None]), recent)
+        situation = Situation(now, path[:, None], path, recent)
+        events, big = (find(settings, now, situation.paths) for find in (find_events, big_events))
+        book, turns = advance(settings, book, situation, events, big)
         messages.update((turn.alert.told.sign, turn.alert.raised_at) for turn in turns)
-        raised += [(turn.alert.told, now) for turn in turns if turn.news == "raised"]
+        raised += [(turn.alert.told, now) for turn in turns if turn.news == "raised" and not turn.measured]
     return [
         Call(event.sign, now, event.start[1], event.magnitude[1], messages[event.sign, now])
         for event, now in raised

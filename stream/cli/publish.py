@@ -19,6 +19,7 @@ def publish(
         list[Path] | None, Option(metavar="FILE", help="Measured power. May be repeated.")
     ] = None,
     weather: options.WeatherFiles = None,
+    weather_delay: options.WeatherDelay = None,
     location: options.LocationFlag = None,
     follow: Annotated[
         Path | None,
@@ -87,7 +88,9 @@ def publish(
         find = partial(installation.find_servers, configuration, "broker")
         follow_folder(follow, configuration, settings, how, partial(check_power_fits, settings), find)
     readings = read_site_power(settings, power, how) if power else None
-    timed = list(events(settings, readings, read_site_weather(weather, power or [], how), first, last))
+    timed = list(
+        events(settings, readings, read_site_weather(weather, power or [], how, weather_delay), first, last)
+    )
     if not timed:
         raise GustlineError("the files hold nothing between --from and --until")
     batches = [(time, event) for time, event in timed if isinstance(event, Readings)]

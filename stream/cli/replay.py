@@ -18,9 +18,11 @@ def replay(
     ],
     out: Annotated[Path, Option(metavar="DIR", help="The folder for the forecasts, scores and report.")],
     weather: flags.WeatherFiles = None,
+    weather_delay: flags.WeatherDelay = None,
     location: flags.LocationFlag = None,
     until: Annotated[str | None, Option(metavar="TIME", help="Stop before this time.")] = None,
     capacity: flags.Capacity = None,
+    cut_out: flags.CutOut = None,
     step: flags.StepFlag = "1h",
     horizon: flags.Horizon = "24h",
     method: flags.Method = "auto",
@@ -63,7 +65,14 @@ def replay(
         if len(columns) > 1
         else {site or "farm": next(iter(columns), None)}
     )
-    chosen = {"step": step, "horizon": horizon, "method": method, "retrain": retrain, "target": target}
+    chosen: dict[str, object] = {
+        "step": step,
+        "horizon": horizon,
+        "method": method,
+        "retrain": retrain,
+        "target": target,
+    }
+    chosen["cut_out"] = cut_out
     settings = [site_settings(capacity, name=name, weather_only=weather_only, **chosen) for name in sites]
     driver = driver_for(broker, redis)
 
@@ -71,7 +80,7 @@ def replay(
     options = ReadOptions(None, time_column, unit, timezone, label, date_order, decimal, target, place)
     options_by_site = [replace(options, power_column=column) for column in sites.values()]
     tables = [read_site_power(one, power, its) for one, its in zip(settings, options_by_site, strict=True)]
-    sources = read_site_weather(weather, power, options_by_site[0])
+    sources = read_site_weather(weather, power, options_by_site[0], weather_delay)
     plans = [
         plan_replay(one, table, sources, start, end) for one, table in zip(settings, tables, strict=True)
     ]

@@ -75,6 +75,8 @@ def _show(sites: "list[Site]") -> None:
     from rich.table import Table
     from rich.text import Text
 
+    from agents.conditions.findings import as_line
+
     table = Table(
         "Site", "Health", "Mode", "Forecast", "Reading", "Weather", "Model", box=None, pad_edge=False
     )
@@ -95,6 +97,10 @@ def _show(sites: "list[Site]") -> None:
             console.print(f"{site.name} is stopped: {site.problem}", soft_wrap=True)
         if site.weather_problem:
             console.print(f"{site.name} gets no new weather from {site.weather_problem}", soft_wrap=True)
+        for finding in site.findings:
+            console.print(
+                f"{site.name}: {as_line(finding.model_dump(mode='json'))}", style="yellow", soft_wrap=True
+            )
         irregular = {kind: count for kind, count in site.counts.items() if count and kind not in _ROUTINE}
         if irregular:
             listed = ", ".join(

@@ -17,12 +17,14 @@ def train(
     context: Context,
     power: flags.PowerFiles,
     weather: flags.WeatherFiles = None,
+    weather_delay: flags.WeatherDelay = None,
     location: flags.LocationFlag = None,
     until: Annotated[
         str | None, Option(metavar="TIME", help="Use only what was known then. Default: all. In UTC.")
     ] = None,
     site: flags.Site = None,
     capacity: flags.Capacity = None,
+    cut_out: flags.CutOut = None,
     step: flags.StepFlag = "1h",
     horizon: flags.Horizon = "24h",
     method: flags.Method = "auto",
@@ -42,6 +44,7 @@ def train(
     """Fit a site's models from files, and store them for `serve`."""
     from agents import training
     from agents.clock import format_time
+    from agents.conditions.findings import as_line
     from state.models import ModelStore
     from stream.cli.flags.parsing import parse_location, parse_time, site_settings
     from stream.cli.flags.reading import note, read_site_power, read_site_weather
@@ -51,7 +54,14 @@ def train(
 
     end = None if until is None else parse_time("--until", until)
     configuration = load_client_config(config, data=data)
-    chosen = {"step": step, "horizon": horizon, "method": method, "retrain": retrain, "target": target}
+    chosen: dict[str, object] = {
+        "step": step,
+        "horizon": horizon,
+        "method": method,
+        "retrain": retrain,
+        "target": target,
+    }
+    chosen["cut_out"] = cut_out
     chosen_settings = site_settings(capacity, name=site or "farm", weather_only=weather_only, **chosen)
     given = [key for key in (*chosen, "weather_only") if _was_given(context, key)]
     settings = _settings(configuration, chosen_settings, given + ["capacity_mw"] * bool(capacity))
@@ -63,11 +73,13 @@ def train(
         power_column, time_column, unit, timezone, label, date_order, decimal, settings.target, place
     )
     readings = read_site_power(settings, power, options)
-    history = feed.history(settings, readings, read_site_weather(weather, power, options), end)
+    history = feed.history(settings, readings, read_site_weather(weather, power, options, weather_delay), end)
     note(f"Training on {int(history.teaches.sum()):,} steps and {len(history.runs):,} weather runs.")
     model = training.train(settings, history)
     if weather and not model.uses_weather:
         note(training.WEATHER_UNUSED + model.version)
+    for finding in model.findings:
+        print(as_line(finding.as_json()))
     store.install(settings, model, history)
     print(
         f"Stored version {model.version} of {settings.name} in {store.folder(settings.name)}.\n"

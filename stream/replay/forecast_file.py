@@ -14,7 +14,7 @@ _TIME = pa.timestamp("us", tz="UTC")
 _SCHEMA = pa.schema(
     [("site", pa.string()), ("issue_time", _TIME), ("valid_time", _TIME), ("point", pa.float64())]
     + [(f"q{level:02d}", pa.float64()) for level in range(1, 100)]
-    + [("model", pa.string()), ("mode", pa.string())]
+    + [("model", pa.string()), ("mode", pa.string()), ("conditions", pa.list_(pa.string()))]
 )
 
 
@@ -33,5 +33,6 @@ def forecast_rows(settings: SiteSettings, batch: Batch) -> pa.Table:
         *np.ascontiguousarray(batch.quantiles.reshape(-1, 99).T),
         list(chain.from_iterable(batch.models)),
         [mode for mode in batch.modes for _ in range(leads)],
+        [codes for codes in batch.conditions for _ in range(leads)],
     ]
     return pa.Table.from_arrays(columns, schema=_SCHEMA)

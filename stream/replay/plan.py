@@ -8,7 +8,7 @@ import numpy as np
 
 from agents.clock import DAY, format_duration, format_time
 from agents.errors import GustlineError
-from agents.intake.history import History
+from agents.intake.history import History, as_measured, as_ramps_are_measured
 from agents.pandas_times import seconds
 from agents.settings import SiteSettings
 from agents.training import next_retraining
@@ -22,7 +22,7 @@ _SUSPECT_GAP = 90 * DAY
 class Plan:
     """Forecasts are issued from `start` up to but not including `until`.
 
-    `measured` runs on to the last forecast's horizon. It is for scoring only: no model is trained on it.
+    `measured` and `for_ramps` run on to the last forecast's horizon. They are for scoring only.
     """
 
     settings: SiteSettings
@@ -31,6 +31,7 @@ class Plan:
     start: int
     until: int
     measured: History
+    for_ramps: History
     counts: dict[str, int]
 
     @property
@@ -59,12 +60,11 @@ def plan_replay(
     last_scored = None if until is None else until + settings.horizon
     if last_scored and last_scored >= power.frame.index[-1].timestamp():
         last_scored = None
-    measured, counts = feed.history_and_counts(settings, power, weather, last_scored)
+    intake = feed.taken_in(settings, power, weather, last_scored)
+    measured = as_measured(intake.changed_steps, settings.step)
     times = measured.times[~np.isnan(measured.power)]
     if not len(times):
-        raise GustlineError(
-            "the readings to replay are all missing, frozen or out of range: see `gustline inspect`"
-        )
+        raise GustlineError("the readings to replay are all missing or out of range: see `gustline inspect`")
     weather_ends = [_overlap_end(table, int(times[0]), start) for table in weather]
     if until is None:
         _refuse_long_gap(times[times >= start].tolist())
@@ -74,13 +74,14 @@ def plan_replay(
         first, last = seconds(power.frame.index[[0, -1]]).tolist()
         if first < start <= times[0]:
             raise GustlineError(
-                f"the readings before {format_time(int(times[0]))} are all frozen or out of range, "
+                f"the readings before {format_time(int(times[0]))} are all missing or out of range, "
                 "so --train-until must be later"
             )
         raise GustlineError(
             f"--train-until must be inside the readings, {format_time(first)} to {format_time(last)}"
         )
-    return Plan(settings, power, weather, start, until, measured, counts)
+    for_ramps = as_ramps_are_measured(intake.changed_steps, settings.step)
+    return Plan(settings, power, weather, start, until, measured, for_ramps, dict(+intake.counts))
 
 
 def _overlap_end(table: WeatherTable, first_reading: int, start: int) -> int:

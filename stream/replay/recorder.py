@@ -87,7 +87,7 @@ class Recorder:
         if risk.empty:
             return None
         issue_times, point = (np.concatenate(part) for part in zip(*self._points, strict=True))
-        return verify_ramps(settings, self._plan.measured, risk, events, self._alerts, issue_times, point)
+        return verify_ramps(settings, self._plan.for_ramps, risk, events, self._alerts, issue_times, point)
 
 
 def _typed_frame(rows: list[tuple[Any, ...]], columns: Sequence[str]) -> pd.DataFrame:

@@ -1,16 +1,17 @@
 """A replay from start to end: train, stream, write."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from joblib import Parallel, cpu_count, delayed
 
 from agents.errors import GustlineError
-from agents.intake.history import RECENT
+from agents.intake.history import RECENT, History
 from agents.messages.forecast import Forecast
 from agents.settings import SiteSettings
-from agents.training import SiteModel, train
+from agents.training import LONGEST_HISTORY, SiteModel, challenge, train
 from stream.replay import in_process
 from stream.replay.in_process import Output
 from stream.replay.plan import Plan
@@ -32,10 +33,9 @@ def driver_for(broker: str | None, redis: str | None) -> Driver:
 
 
 def train_models(plan: Plan) -> Iterator[SiteModel]:
-    """One model for each training time, from what was known by then, on all cores."""
-    times = plan.trainings
-    in_parallel = _on_all_cores(len(times))
-    yield from in_parallel(delayed(_train_at)(plan, time) for time in times)
+    """The model in use from each training time on, trained on what was known by then, on all cores."""
+    in_parallel = _on_all_cores(len(plan.trainings))
+    yield from _in_use(plan, in_parallel(delayed(_train_at)(plan, time) for time in plan.trainings))
 
 
 def stream_history(
@@ -46,7 +46,8 @@ def stream_history(
     on_forecast: Callable[[], None] = lambda: None,
 ) -> Json:
     """Write the output files and return the scores. A replay that fails leaves earlier files as they were."""
-    # Two days before the first issue fill the recent steps and show whether a flat line is frozen.
+    models = list({model.version: model for model in models}.values())
+    # The days before the first issue fill the recent steps.
     events = feed.events(plan.settings, plan.power, plan.weather, plan.start - 2 * RECENT, plan.until, True)
 
     def outputs() -> Iterator[Output]:
@@ -71,11 +72,29 @@ def replay_sites(plans: Sequence[Plan], folders: Sequence[Path], driver: Driver)
 
 
 def _replay_site(plan: Plan, out: Path, driver: Driver) -> Json:
-    return stream_history(plan, [_train_at(plan, time) for time in plan.trainings], out, driver)
+    models = _in_use(plan, (_train_at(plan, time) for time in plan.trainings))
+    return stream_history(plan, list(models), out, driver)
 
 
-def _train_at(plan: Plan, time: int) -> SiteModel:
-    return train(plan.settings, feed.history(plan.settings, plan.power, plan.weather, time))
+def _train_at(plan: Plan, time: int) -> tuple[SiteModel | None, History]:
+    """A retraining that is refused gives no model, as in the service."""
+    history = feed.history(plan.settings, plan.power, plan.weather, time)
+    if time == plan.start:
+        return train(plan.settings, history), history
+    history = history.after(time - LONGEST_HISTORY)
+    with suppress(GustlineError):
+        return train(plan.settings, history), history
+    return None, history
+
+
+def _in_use(plan: Plan, trained: Iterable[tuple[SiteModel | None, History]]) -> Iterator[SiteModel]:
+    incumbent = None
+    for candidate, history in trained:
+        if incumbent and candidate:
+            candidate = challenge(plan.settings, incumbent, candidate, history).model
+        incumbent = candidate or incumbent
+        assert incumbent
+        yield incumbent
 
 
 def _on_all_cores(jobs: int) -> Parallel:

@@ -4,11 +4,13 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from agents.clock import DAY, HOUR, format_duration, to_datetime
+from agents.conditions.findings import OF_THE_DAY, Finding, lasting
 from agents.intake.steps import GRID_TOLERANCE
 from agents.pandas_times import seconds
 from agents.scoring.baselines import Baselines
@@ -23,6 +25,10 @@ KNOWN_IN_ADVANCE = (
     "The weather has no issue times, so it counts as known in advance. If it is reanalysis or "
     "measured wind, these scores are better than a real forecast would be."
 )
+AVAILABLE_AT_ONCE = (
+    "Weather runs count as available at their issue time, though real ones come hours later. "
+    "Give --weather-delay, or an available_at column, for scores that you can expect live."
+)
 
 _SHORT_TEST = 7 * DAY
 _BANDS_H = ((0, 6), (6, 24), (24, 48), (48, 72))
@@ -35,6 +41,7 @@ class Scorecard:
         self._baselines = Baselines.fit(plan.measured, plan.start, plan.settings.leads)
         self._tallies = dict.fromkeys(_FORECASTERS, Tally.empty(plan.settings.leads))
         self._modes: Counter[str] = Counter()
+        self._times_of: dict[str, list[int]] = {code: [] for code in OF_THE_DAY}
 
     def add(self, batch: Batch) -> None:
         settings = self._plan.settings
@@ -47,6 +54,9 @@ class Scorecard:
         for name, (point, quantiles) in zip(_FORECASTERS, forecasts, strict=True):
             self._tallies[name] += tally(point, quantiles, observed)
         self._modes.update(batch.modes)
+        for time, codes in zip(batch.issue_times.tolist(), batch.conditions, strict=True):
+            for code in self._times_of.keys() & codes:
+                self._times_of[code].append(time)
 
     def scores(self, models: Sequence[SiteModel], ramps: Json | None, rejections: Counter[str]) -> Json:
         plan, settings = self._plan, self._plan.settings
@@ -64,6 +74,7 @@ class Scorecard:
             "model_versions": [model.version for model in models],
             "weather_known_in_advance": plan.weather_known_in_advance,
             "caveats": _caveats(plan, models),
+            "findings": [finding.as_json() for finding in self._findings(models)],
             "coverages": COVERAGES,
             "overall": self._pooled(1, leads),
             "bands": [self._pooled(first, last) for first, last in bands if first <= last],
@@ -77,10 +88,21 @@ class Scorecard:
                     for name, table in tables.items()
                     for why, count in table.skipped.items()
                 },
-                "intake": plan.counts,
+                "intake": plan.counts
+                | ({"frozen_steps": flat} if (flat := len(self._times_of["flat_line"])) else {}),
                 "rejected": dict(rejections),
             },
         }
+
+    def _findings(self, models: Sequence[SiteModel]) -> list[Finding]:
+        """Those of the latest training that had each, then the conditions of the forecasts."""
+        of_training: dict[str, list[Finding]] = {}
+        for model in models:
+            found = lasting(model.findings)
+            of_training |= {one.code: [other for other in found if other.code == one.code] for one in found}
+        step = self._plan.settings.step
+        of_days = [Finding.at(code, np.array(times), step) for code, times in self._times_of.items() if times]
+        return [*chain.from_iterable(of_training.values()), *of_days]
 
     def _pooled(self, first: int, last: int) -> Json:
         hours = self._plan.settings.step / HOUR
@@ -93,6 +115,8 @@ class Scorecard:
 
 def _caveats(plan: Plan, models: Sequence[SiteModel]) -> list[str]:
     caveats = [KNOWN_IN_ADVANCE] if plan.weather_known_in_advance else []
+    if any("issue_time" in table.frame and "available_at" not in table.frame for table in plan.weather):
+        caveats.append(AVAILABLE_AT_ONCE)
     if plan.weather:
         caveats += [WEATHER_UNUSED + model.version for model in models if not model.uses_weather]
     step = plan.settings.step

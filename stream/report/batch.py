@@ -20,6 +20,7 @@ class Batch:
     quantiles: Floats
     models: list[list[str]]
     modes: list[str]
+    conditions: list[list[str]]
 
     @classmethod
     def of(cls, forecasts: Sequence[Forecast]) -> Self:
@@ -29,4 +30,5 @@ class Batch:
             np.array([forecast.quantiles for forecast in forecasts]),
             [forecast.model for forecast in forecasts],
             [forecast.mode for forecast in forecasts],
+            [forecast.conditions for forecast in forecasts],
         )

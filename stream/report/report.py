@@ -7,12 +7,12 @@ from agents.messages.ramps import Alert
 from stream.report import figures
 from stream.report.page import chart, heading, page, paragraph, side_by_side, table
 from stream.report.timeline import Timeline
-from stream.report.wording import Json, alert_summary, error_unit, number, score_rows, verdict
+from stream.report.wording import Json, alert_summary, error_unit, finding_lines, number, score_rows, verdict
 
 _INTAKE_PROBLEMS = {
     "missing_steps": "Steps with no usable reading",
-    "frozen_steps": "Steps with frozen telemetry (not used)",
-    "restricted_steps": "Steps under an outage or curtailment (not scored)",
+    "suspect_runs": "Weather runs with filler values (left out), or in another unit (converted)",
+    "restricted_steps": "Steps under an outage or curtailment",
     "spike": "Spikes (not used)",
     "wrong_unit": "Readings that look like another unit (not used)",
     "future": "Stray time stamps far ahead (not used)",
@@ -27,7 +27,7 @@ def report(scores: Json, timeline: Timeline, measured: History, alerts: Sequence
     better, sentence = verdict(scores)
     parts = [
         paragraph(sentence, "good" if better else "bad"),
-        *(paragraph(caveat, "warning") for caveat in scores["caveats"]),
+        *(paragraph(caveat, "warning") for caveat in (*finding_lines(scores), *scores["caveats"])),
         paragraph(
             f"{scores['issues']:,} forecasts from {scores['first_issue'][:10]} by the method "
             f"{scores['method']}, each made with only what was known at its issue time. Times are UTC.",
@@ -122,6 +122,7 @@ def _ramps(scores: Json) -> Iterator[str]:
 def _data_problems(scores: Json) -> Iterator[str]:
     data = scores["data"]
     problems = [
+        *((f"Finding: {finding['code']} (see above)", 1) for finding in scores["findings"]),
         *((f"{why} (skipped)", count) for why, count in data["skipped"].items()),
         *((text, data["intake"].get(name, 0)) for name, text in _INTAKE_PROBLEMS.items()),
         *(

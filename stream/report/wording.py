@@ -2,29 +2,42 @@
 
 from typing import Any
 
+from agents.conditions.findings import as_line
+
 Json = dict[str, Any]
 """scores.json, or a part of it."""
 
 _LEADS_SHOWN_H = (1, 2, 3, 6, 12, 24, 48, 72)
 _INTERVAL = 80
+_BASELINES = ("persistence", "climatology")
 
 
 def verdict(scores: Json) -> tuple[bool, str]:
-    """Whether the forecasts beat persistence, and a sentence that says by how much."""
+    """Whether the forecasts beat persistence and climatology, and a sentence that says by how much."""
     overall = scores["overall"]
-    ours, theirs = overall["gustline"], overall["persistence"]
+    ours = overall["gustline"]
     if not ours["count"]:
         return False, "There are no measurements to score these forecasts against."
-    if not theirs["pinball"]:
+    if not all(overall[name]["pinball"] for name in _BASELINES):
         return False, "The measurements never change, so persistence cannot be beaten."
-    gain = 1 - ours["pinball"] / theirs["pinball"]
-    sentence = (
-        f"{'Better' if gain > 0 else 'No better'} than persistence: over leads of {leads_of(overall)}, "
-        f"pinball loss is {abs(gain):.0%} {'lower' if gain > 0 else 'higher'}, and the mean error is "
-        f"{error_of(scores, ours['nmae'])} {error_unit(scores)} against {error_of(scores, theirs['nmae'])}. "
-        f"The {_INTERVAL}% interval held {_coverage(scores, ours)} of the measurements."
+    gains = {name: 1 - ours["pinball"] / overall[name]["pinball"] for name in _BASELINES}
+    unbeaten = [name for name, gain in gains.items() if gain <= 0]
+    headline = f"No better than {' or '.join(unbeaten)}" if unbeaten else f"Better than {' and '.join(gains)}"
+    margins = (
+        f"{abs(gain):.0%} {'lower' if gain > 0 else 'higher'} than {name}'s" for name, gain in gains.items()
     )
-    return gain > 0, sentence.replace(" % of", "% of")
+    sentence = (
+        f"{headline}: over leads of {leads_of(overall)}, pinball loss is {' and '.join(margins)}. "
+        f"The mean error is {error_of(scores, ours['nmae'])} {error_unit(scores)}, and "
+        f"the {_INTERVAL}% interval held {_coverage(scores, ours)} of the measurements."
+    )
+    if codes := dict.fromkeys(finding["code"] for finding in scores["findings"]):
+        sentence += f" Findings: {', '.join(codes)}."
+    return not unbeaten, sentence.replace(" % of", "% of")
+
+
+def finding_lines(scores: Json) -> list[str]:
+    return [as_line(finding) for finding in scores["findings"]]
 
 
 def score_rows(scores: Json) -> tuple[list[str], list[list[str]]]:

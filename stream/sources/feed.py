@@ -3,6 +3,7 @@
 import heapq
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import datetime
 from itertools import chain
 
@@ -10,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from agents.arrays import Floats, Ints
-from agents.clock import DAY, to_datetime
+from agents.clock import DAY, format_duration, to_datetime
 from agents.errors import GustlineError
 from agents.intake.history import History, history_of
 from agents.intake.intake import Intake
@@ -48,17 +49,37 @@ def events(
     return heapq.merge(*feeds, key=lambda timed: timed[0])
 
 
+def delayed(table: WeatherTable, delay: int | None) -> WeatherTable:
+    """Runs that do not say when they could be had come `delay` seconds after their issue."""
+    frame = table.frame
+    stated = frame.get("available_at")
+    if "issue_time" not in frame:
+        note = None if delay is None else "--weather-delay does nothing, as the weather has no issue times."
+    elif stated is not None and stated.notna().all():
+        note = (
+            None if delay is None else "--weather-delay does nothing, as each run says when it was available."
+        )
+    elif delay is None:
+        note = "Runs count as available at their issue time; --weather-delay changes that."
+    else:
+        later = frame["issue_time"] + pd.Timedelta(seconds=delay)
+        frame = frame.assign(available_at=later if stated is None else stated.fillna(later))
+        note = f"Runs count as available {format_duration(delay)} after their issue time."
+    return replace(table, frame=frame, assumed=[*table.assumed, note]) if note else table
+
+
 def history(
     settings: SiteSettings, power: PowerTable, weather: Sequence[WeatherTable], until: int | None = None
 ) -> History:
     """What intake makes of all that was known at `until`."""
-    return history_and_counts(settings, power, weather, until)[0]
+    intake = taken_in(settings, power, weather, until)
+    return history_of(intake.changed_steps, intake.new_runs, settings.step)
 
 
-def history_and_counts(
+def taken_in(
     settings: SiteSettings, power: PowerTable, weather: Sequence[WeatherTable], until: int | None = None
-) -> tuple[History, dict[str, int]]:
-    """The history, and what intake counted on the way."""
+) -> Intake:
+    """Intake, once it has had all that was known at `until`."""
     intake = Intake(settings, Ledger())
     first, last = seconds(power.frame.index[[0, -1]]).tolist()
     end = step_end(last, settings.step) if until is None else until
@@ -69,7 +90,7 @@ def history_and_counts(
                 pass
         except GustlineError:
             intake.counts["rejected"] += 1
-    return history_of(intake.changed_steps, intake.new_runs, settings.step), dict(+intake.counts)
+    return intake
 
 
 def _readings(

@@ -13,7 +13,7 @@ from rich.table import Table
 from agents.errors import GustlineError
 from stream.replay.plan import Plan
 from stream.replay.run import Driver, replay_sites, stream_history, train_models
-from stream.report.wording import Json, alert_summary, error_unit, score_rows, verdict
+from stream.report.wording import Json, alert_summary, error_unit, finding_lines, score_rows, verdict
 
 
 def show_replays(plans: Sequence[Plan], out: Path, driver: Driver) -> None:
@@ -56,7 +56,7 @@ def _print_scores(scores: Json, folder: Path) -> None:
         table.add_row(*row)
     console.print(f"\n{scores['site']}: errors in {error_unit(scores)}; lower is better", style="bold")
     console.print(table)
-    for line in (verdict(scores)[1], alert_summary(scores), *scores["caveats"]):
+    for line in (verdict(scores)[1], alert_summary(scores), *finding_lines(scores), *scores["caveats"]):
         if line:
             console.print(line)
     console.print(f"Report: {folder / 'report.html'}", soft_wrap=True)

@@ -23,6 +23,13 @@ CATCHING_UP_S = 30
 Health = Literal["current", "catching_up", "stale", "waiting", "stopped"]
 
 
+class SiteFinding(BaseModel):
+    code: str
+    text: str = Field(description="What was seen, and what to do about it")
+    first: datetime
+    last: datetime
+
+
 class Site(BaseModel):
     name: str
     unit: str
@@ -39,6 +46,7 @@ class Site(BaseModel):
     weather_problem: str | None = Field(description="Why its weather cannot be fetched from Open-Meteo")
     model_version: str | None
     counts: dict[str, int] = Field(description="What intake has met, such as late or repeated readings")
+    findings: list[SiteFinding] = Field(description="What is wrong now")
 
 
 class Score(BaseModel):
@@ -93,4 +101,5 @@ def describe_site(status: SiteStatus, headline: Headline | None, now: float, dea
         weather_problem=status.weather_problem,
         model_version=status.model_version,
         counts=status.counts,
+        findings=list(map(SiteFinding.model_validate, status.findings)),
     )

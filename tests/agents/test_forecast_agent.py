@@ -66,17 +66,20 @@ def test_a_schedule_lowers_just_its_hours_and_can_be_withdrawn():
     np.testing.assert_array_equal(withdrawn.quantiles, free.quantiles)
 
 
-def test_a_reported_limit_holds_on_unless_a_schedule_says_when_it_ends():
-    _, (open_ended,) = issued(reading(1, 3, limit=3))
-    assert open_ended.quantiles.max() == 3
+def test_a_reported_limit_may_end_unless_a_schedule_says_when():
+    _, (fresh,) = issued(reading(1, 3, limit=3))
+    assert fresh.quantiles[0, 69] == 3 < fresh.quantiles[-1, 69]
+    _, (*_, old) = issued(*(reading(hour, 3, limit=3) for hour in range(-100, 2)))
+    assert old.quantiles[-1, 84] == 3 == old.limit[-1]
     schedule = Schedule(site="farm", name="grid", start=at(0), end=at(3), limit=3)
     _, (announced,) = issued(schedule, reading(1, 3, limit=3))
     assert announced.limit[:4].tolist() == [3, 3, 10, 10]
+    assert announced.quantiles[:2].max() == 3 and announced.hold is None
 
 
-def test_live_scores_judge_only_unrestricted_hours():
-    state, forecasts = issued(reading(1, 7), reading(2, 6), reading(3, 2, limit=2))
-    miss, levels = (6 - forecasts[0].quantiles[0]) / 10, np.arange(1, 100) / 100
+def test_live_scores_judge_what_was_published_against_what_was_measured():
+    state, forecasts = issued(reading(1, 4, available=5), reading(2, 2, available=5, limit=2))
+    miss, levels = (2 - forecasts[0].quantiles[0]) / 10, np.arange(1, 100) / 100
     assert state.scores[1].weight == 1
     assert state.scores[1].pinball == pytest.approx(
         np.where(miss > 0, levels * miss, (levels - 1) * miss).mean(), abs=1e-4

@@ -7,7 +7,7 @@ import pytest
 
 from agents.clock import DAY, HOUR, MINUTE
 from agents.errors import GustlineError
-from agents.forecaster import Learning, fit_forecaster, forecast, generic_forecaster, held_out_loss
+from agents.forecaster import Learning, fit_forecaster, forecast, generic_forecaster, loss_since
 from agents.methods import METHODS, method_named
 from agents.point.features import rows_of
 from agents.point.pool import POOLS
@@ -40,20 +40,20 @@ def test_the_default_beats_persistence_and_the_generic_curve():
     history, settings = whole_history(), site(method="persistence")
     persistence, _ = fit_forecaster(settings, history.until(SPLIT))
     assert predict(settings, persistence, history).point == pytest.approx(history.until(SPLIT).power[-1])
-    loss = held_out_loss(SITE, fitted()[0], history, SPLIT)
-    assert loss < 0.75 * held_out_loss(settings, persistence, history, SPLIT)
-    assert loss < held_out_loss(SITE, generic_forecaster(SITE), history, SPLIT)
+    loss = loss_since(SITE, fitted()[0], history, SPLIT)
+    assert loss < 0.75 * loss_since(settings, persistence, history, SPLIT)
+    assert loss < loss_since(SITE, generic_forecaster(SITE), history, SPLIT)
 
 
-def test_held_out_loss_is_that_of_the_live_forecasts():
+def test_loss_since_is_that_of_the_live_forecasts():
     history = whole_history().until(SPLIT + 30 * HOUR)
     times = history.times[history.times >= SPLIT]
     quantiles = np.concatenate([predict(SITE, fitted()[0], history, int(time)).quantiles for time in times])
     measured = history.outcomes(times, SITE.leads).ravel()
     known = np.isfinite(measured)
     live = pinball(quantiles[known], measured[known]).mean()
-    assert held_out_loss(SITE, fitted()[0], history, SPLIT) == pytest.approx(live, rel=1e-4)
-    assert np.isnan(held_out_loss(SITE, fitted()[0], history, history.end))
+    assert loss_since(SITE, fitted()[0], history, SPLIT) == pytest.approx(live, rel=1e-4)
+    assert np.isnan(loss_since(SITE, fitted()[0], history, history.end))
 
 
 def test_the_hindcast_is_as_wrong_as_it_says():
@@ -80,8 +80,12 @@ def test_training_is_repeatable():
 
 
 def test_too_little_history_says_how_much_is_needed():
-    with pytest.raises(GustlineError, match=r"at least 7 days of usable readings, and there are 3$"):
+    with pytest.raises(
+        GustlineError, match=r"at least 7 days of usable readings, and there are 3; 62 more are missing"
+    ):
         fit_forecaster(SITE, farms.without_power(whole_history(), START + 3 * DAY))
+    with pytest.raises(GustlineError, match="there are 0; 65 more are a flat line"):
+        fit_forecaster(SITE, replace(whole_history(), power=np.zeros_like(whole_history().power)))
     with pytest.raises(GustlineError, match="needs weather"):
         fit_forecaster(site(weather_only=True), farms.without_weather(whole_history()))
 
@@ -144,11 +148,7 @@ def with_gaps(history):
     return replace(history, power=power, teaches=history.teaches & kept, runs=history.runs[::3])
 
 
-def idle(history):
-    return replace(history, power=np.zeros_like(history.power))
-
-
-@pytest.mark.parametrize("change", [farms.without_weather, farms.without_direction, with_gaps, idle])
+@pytest.mark.parametrize("change", [farms.without_weather, farms.without_direction, with_gaps])
 def test_what_a_site_always_lacked_is_normal(change):
     history = change(whole_history())
     time = int(history.times[history.teaches][300])

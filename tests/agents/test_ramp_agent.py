@@ -88,7 +88,7 @@ def test_weather_ramps_are_still_seen_beside_a_limit():
 
 def test_a_ramp_during_an_outage_is_told_in_the_megawatts_that_it_moves():
     wind = [0.2] * 4 + [0.8] * 20
-    _, (raised, closed), state = play(
+    _, (raised, _, closed), state = play(
         forecast(wind[at + 1 :], wind[: at + 1], at, available=[0.5]) for at in range(10)
     )
     assert raised.ramp.magnitude.q50 == pytest.approx(30, abs=1)
@@ -110,7 +110,7 @@ def test_a_ramp_during_an_outage_is_told_in_the_megawatts_that_it_moves():
 def test_other_steps_horizons_and_settings(chosen):
     site = SiteSettings(name="north", **chosen)
     farm = Farm(site, 260)
-    model = fit_ramp_model(site, farm.history, farm.hindcast(200))
+    model = fit_ramp_model(site, farm.hindcast(200))
     outlooks, _, _ = play(farm.forecasts(range(200, 210)), site, model)
     assert model.risk_weights.any()
     for outlook in outlooks:
@@ -122,7 +122,7 @@ def test_other_steps_horizons_and_settings(chosen):
 
 def test_too_little_history_gives_the_generic_model():
     farm = Farm(SITE, 60)
-    assert not fit_ramp_model(SITE, farm.history, farm.hindcast(50)).risk_weights.any()
+    assert not fit_ramp_model(SITE, farm.hindcast(50)).risk_weights.any()
 
 
 def test_a_model_made_for_other_settings_is_set_aside():

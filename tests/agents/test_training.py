@@ -1,13 +1,13 @@
 from dataclasses import replace
 from datetime import datetime
 
+import numpy as np
 import pytest
 
 from agents.clock import DAY, to_seconds
 from agents.settings import SiteSettings
 from agents.training import challenge, generic_model, next_retraining, train
-from stream.demo.simulation import simulate_farm
-from stream.sources.feed import history
+from tests.agents.point.farms import SITE, SPLIT, trained, whole_history
 
 
 def seconds(text):
@@ -27,18 +27,19 @@ def test_retraining_follows_the_calendar(retrain, trained_until, due):
     assert next_retraining(SiteSettings(name="a", retrain=retrain), seconds(trained_until)) == seconds(due)
 
 
-def test_only_a_candidate_that_is_no_worse_is_promoted():
-    farm = simulate_farm(days=35, seed=2)
-    settings = SiteSettings(name="a", capacity_mw=farm.capacity_mw)
-    known = history(settings, farm.power, [farm.weather])
-    won = challenge(settings, generic_model(settings), known)
-    assert won.candidate_loss < won.incumbent_loss
-    assert won.model.trained_until == known.end
+def test_only_a_candidate_that_is_clearly_worse_is_stopped():
+    known, incumbent = whole_history().until(SPLIT + 7 * DAY), trained()
+    assert challenge(SITE, generic_model(SITE), incumbent, known).model is incumbent
+
+    # One of two sound models is always a little worse, which is no reason to stop it.
+    younger = train(SITE, known.until(SPLIT).after(SPLIT - 12 * DAY))
+    for old, new in ((incumbent, younger), (younger, incumbent)):
+        result = challenge(SITE, old, new, known)
+        assert result.model is new and result.candidate_loss != result.incumbent_loss
 
     # A feed that was upside down for weeks teaches a candidate the wrong thing.
-    incumbent = train(settings, known.until(known.end - 7 * DAY))
-    upside_down = known.power.copy()
-    upside_down[: -7 * 24] = 1 - upside_down[: -7 * 24]
-    lost = challenge(settings, incumbent, replace(known, power=upside_down))
-    assert lost.model is None
-    assert lost.candidate_loss > lost.incumbent_loss
+    recent = known.after(SPLIT - 20 * DAY)
+    misled = train(
+        SITE, replace(recent, power=np.where(recent.times > SPLIT, recent.power, 1 - recent.power))
+    )
+    assert challenge(SITE, incumbent, misled, known).model is None

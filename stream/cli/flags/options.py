@@ -13,6 +13,14 @@ WeatherFiles = Annotated[
     list[Path] | None,
     Option("--weather", metavar="FILE", help="Forecasts: a file, pattern or folder. May be repeated."),
 ]
+WeatherDelay = Annotated[
+    str | None,
+    Option("--weather-delay", metavar="DURATION", help="From a run's issue until you have it, as in 6h."),
+]
+CutOut = Annotated[
+    float | None,
+    Option("--cut-out", metavar="SPEED", help="The wind that stops the turbines, in m/s at the hub."),
+]
 LocationFlag = Annotated[
     str | None, Option("--location", metavar="LAT,LON", help="Of the farm, in degrees north and east.")
 ]

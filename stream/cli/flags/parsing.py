@@ -6,7 +6,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from agents.clock import DAY, format_duration, to_seconds
+from agents.clock import DAY, format_duration, parse_duration, to_seconds
 from agents.errors import GustlineError
 from agents.messages.base import explain
 from agents.methods import method_named
@@ -29,6 +29,13 @@ def parse_time(flag: str, text: str) -> int:
     return to_seconds(moment if moment.tzinfo else moment.replace(tzinfo=UTC))
 
 
+def parse_delay(text: str) -> int:
+    try:
+        return parse_duration(text)
+    except ValueError as error:
+        raise GustlineError(f"--weather-delay: {error}") from None
+
+
 def parse_capacity(text: str) -> float:
     """MW, which is also the unit of a bare number."""
     match = re.fullmatch(r"\s*(\d+(?:\.\d*)?|\.\d+)\s*([kmg]?w|)\s*", text.lower())
@@ -42,7 +49,9 @@ def site_settings(capacity: str | None, **fields: Any) -> SiteSettings:
     try:
         settings = SiteSettings(capacity_mw=None if capacity is None else parse_capacity(capacity), **fields)
     except ValidationError as error:
-        raise GustlineError("--" + re.sub("^name", "site", explain(error))) from error
+        raise GustlineError(
+            "--" + re.sub("^name", "site", explain(error)).replace("cut_out", "cut-out")
+        ) from error
     method_named(settings.method)
     return settings
 

@@ -5,11 +5,12 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from agents.settings import SiteSettings
-from stream.cli.flags.parsing import check_power_fits
+from stream.cli.flags.parsing import check_power_fits, parse_delay
 from stream.files.series.power import read_power
 from stream.files.series.weather import weather_beside_power
 from stream.files.tables import PowerTable, ReadOptions, WeatherTable
 from stream.files.weather_files import read_weather_files
+from stream.sources.feed import delayed
 
 
 def read_site_power(settings: SiteSettings, files: Sequence[Path], options: ReadOptions) -> PowerTable:
@@ -20,13 +21,14 @@ def read_site_power(settings: SiteSettings, files: Sequence[Path], options: Read
 
 
 def read_site_weather(
-    files: Sequence[Path] | None, power_files: Sequence[Path], options: ReadOptions
+    files: Sequence[Path] | None, power_files: Sequence[Path], options: ReadOptions, delay: str | None = None
 ) -> list[WeatherTable]:
     if not files:
         if options.target == "power" and weather_beside_power(power_files, options):
             note("The power file also holds wind. If that is a forecast, name the file with --weather too.")
         return []
-    weather = read_weather_files(files, options)
+    seconds = None if delay is None else parse_delay(delay)
+    weather = [delayed(table, seconds) for table in read_weather_files(files, options)]
     for table in weather:
         _tell("Weather" if len(weather) == 1 else f"Weather {table.source}", table)
     return weather

@@ -161,4 +161,5 @@ def status_of(site: ServedSite, served: Served) -> SiteStatus:
         live=served.liveness.live,
         counts=state.counts,
         scores=state.scores,
+        findings=[finding.as_json() for finding in state.findings],
     )

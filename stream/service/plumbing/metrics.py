@@ -105,6 +105,8 @@ def _add_site(gauges: _Gauges, status: SiteStatus) -> None:
         gauges.add("forecast_age_seconds", "Time since the last step closed", now - status.clock, site=site)
     if status.mode not in (None, "normal"):
         gauges.add("site_fallback", "1 while the site is in a fallback", 1, site=site, mode=str(status.mode))
+    for code in {finding["code"] for finding in status.findings}:
+        gauges.add("site_finding", "1 while the finding holds", 1, site=site, code=code)
     for hours, score in status.scores.items():
         gauges.add("pinball", "Rolling pinball loss per unit", score.pinball, site=site, lead_h=str(hours))
         gauges.add(

@@ -14,7 +14,7 @@ from agents.clock import DAY, HOUR
 from agents.errors import GustlineError
 from agents.forecast_agent import SiteState
 from agents.point.fitting import LEAST_HISTORY
-from agents.training import HELD_OUT, next_retraining
+from agents.training import CHECKED, next_retraining
 from state.codec import encode
 from state.journal import forget_entries, read_journal
 from stream.service.drivers.forecasts import ForecastDriver
@@ -36,7 +36,7 @@ def is_due(site: ServedSite, state: SiteState) -> bool:
         return False
     if catalogue.versions:
         return state.clock >= (next_retraining(settings, catalogue.tried_until) or 0)
-    has_history = state.counts.get("steps", 0) * settings.step > LEAST_HISTORY + HELD_OUT
+    has_history = state.counts.get("steps", 0) * settings.step > LEAST_HISTORY + CHECKED
     return has_history and state.clock >= catalogue.tried_until + _NEW_SITE_TRIED_EVERY
 
 

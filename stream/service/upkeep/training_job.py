@@ -14,7 +14,7 @@ from pydantic import BaseModel
 from agents.errors import GustlineError
 from agents.intake.history import History
 from agents.settings import SiteSettings
-from agents.training import GENERIC, challenge, generic_model
+from agents.training import GENERIC, challenge, generic_model, train
 from state.codec import decode
 from state.models import ModelStore
 
@@ -39,14 +39,13 @@ def judge(job: Job, history: History) -> Verdict:
         generic_model(settings) if job.incumbent == GENERIC else store.model(settings.name, job.incumbent)
     )
     try:
-        result = challenge(settings, incumbent, history.until(job.until))
+        known = history.until(job.until)
+        result = challenge(settings, incumbent, train(settings, known), known)
     except GustlineError as error:
         return Verdict(promoted=False, reason=f"{job.incumbent} stays: {error}")
     promoted = store.record_challenge(settings, job.incumbent, result)
     outcome = f"{result.model.version} takes over" if promoted and result.model else f"{job.incumbent} stays"
-    losses = (
-        f"held-out pinball {result.candidate_loss:.5f} against the incumbent's {result.incumbent_loss:.5f}"
-    )
+    losses = f"recent pinball {result.candidate_loss:.5f} against the incumbent's {result.incumbent_loss:.5f}"
     return Verdict(promoted=promoted, reason=f"{outcome}; {losses}")
 
 

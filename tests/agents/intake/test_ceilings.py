@@ -10,7 +10,7 @@ def outage(start_minute, end_minute, available):
 
 
 def test_an_outage_counts_for_the_part_of_a_step_that_it_covers():
-    available, limit = ceilings_ahead([outage(90, 195, 0.2)], NO_CEILING, 0, HOUR * np.arange(1, 6), HOUR)
+    available, limit = ceilings_ahead([outage(90, 195, 0.2)], NO_CEILING, HOUR * np.arange(1, 6), HOUR)
     assert available == pytest.approx([1, 0.6, 0.2, 0.8, 1])
     assert (limit == 1).all()
 
@@ -28,5 +28,5 @@ def test_the_deepest_outage_holds_at_each_moment(outages, available):
 
 def test_a_limit_holds_for_every_step_that_it_touches():
     curtailment = Restriction(50 * MINUTE, 70 * MINUTE, Ceiling(limit=0.4))
-    available, limit = ceilings_ahead([curtailment], NO_CEILING, 0, HOUR * np.arange(1, 4), HOUR)
+    available, limit = ceilings_ahead([curtailment], NO_CEILING, HOUR * np.arange(1, 4), HOUR)
     assert (available.tolist(), limit.tolist()) == ([1, 1, 1], [0.4, 0.4, 1])

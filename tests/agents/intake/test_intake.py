@@ -32,10 +32,6 @@ class Site:
         readings = [Reading(time=to_datetime(T0 + time), power=power, **ceiling) for time, power in pairs]
         self.take(Readings(site="farm", readings=readings), sent_at)
 
-    def blow(self, speed):
-        times = [to_datetime(T0 + hour * HOUR) for hour in range(48)]
-        self.take(WeatherRun(site="farm", valid_times=times, variables={"speed": [speed] * 48}), T0)
-
     def step(self, hour):
         return self.ledger.steps[T0 + hour * HOUR]
 
@@ -128,37 +124,19 @@ def test_a_step_in_kilowatts_is_not_used_at_all(site):
     assert site.count("wrong_unit") == 1
 
 
-@pytest.mark.parametrize(
-    ("power", "wind", "frozen"),
-    [
-        (4.2, None, True),
-        (0.0, None, False),
-        (0.0, 2.0, False),
-        (0.0, 12.0, True),
-        (10.0, 14.0, False),
-        (10.0, 3.0, True),
-    ],
-)
-def test_frozen_telemetry_is_told_from_calm_and_full_output(site, power, wind, frozen):
-    if wind:
-        site.blow(wind)
-    site.read(*[(hour * HOUR, power) for hour in range(1, 11)])
-    assert [site.step(hour).teaches for hour in (2, 10)] == [not frozen] * 2
-    site.read((11 * HOUR, 5.0))
-    assert site.step(11).teaches
-
-
-def test_a_curtailed_farm_is_flat_but_not_frozen_and_does_not_teach(site):
-    site.read(*[(hour * HOUR, 4.0) for hour in range(1, 11)], limit=4.0)
-    assert math.isnan(site.step(10).power)
-    assert (site.count("frozen_steps"), site.count("restricted_steps")) == (0, 10)
+def test_a_curtailed_step_does_not_teach_unless_the_limit_is_how_the_farm_runs(site):
+    site.read((HOUR, 4.0), limit=4.0)
+    site.read((2 * HOUR, 9.5), limit=9.5)
+    assert math.isnan(site.step(1).power) and not site.step(1).teaches
+    assert (site.step(2).power, site.step(2).teaches) == (0.95, True)
+    assert site.count("restricted_steps") == 2
 
 
 def test_power_in_an_outage_is_scaled_up_to_the_whole_farm(site):
     start, end = to_datetime(T0), to_datetime(T0 + HOUR)
     site.take(Schedule(site="farm", name="blades", start=start, end=end, available=5.0))
     site.read((HOUR, 3.0), (2 * HOUR, 3.0))
-    assert (site.step(1).power, site.step(1).teaches) == (0.6, False)
+    assert (site.step(1).power, site.step(1).teaches) == (0.6, True)
     assert (site.step(2).power, site.step(2).teaches) == (0.3, True)
 
 

@@ -9,7 +9,9 @@ from agents.clock import DAY, HOUR
 from agents.forecaster import Learning, fit_forecaster, forecast
 from agents.intake.history import RECENT
 from agents.intake.weather_book import MAX_REACH, U
+from agents.ramps.model import fit_ramp_model
 from agents.settings import SiteSettings
+from agents.training import SiteModel
 from stream.demo.simulation import START, simulate_farm
 from stream.sources import feed
 
@@ -31,6 +33,12 @@ def whole_history(step=HOUR, days=65):
 def fitted():
     """The default forecaster and its hindcast, trained until `SPLIT`."""
     return fit_forecaster(SITE, whole_history().until(SPLIT))
+
+
+@cache
+def trained():
+    forecaster, hindcast = fitted()
+    return SiteModel("simulated", SPLIT, forecaster, fit_ramp_model(SITE, hindcast))
 
 
 def as_live(history, time):

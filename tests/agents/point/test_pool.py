@@ -22,14 +22,14 @@ def test_the_papers_pool_has_their_fourteen_models():
 
 
 @pytest.mark.parametrize("name", POOLS)
-def test_every_member_learns_and_the_blend_beats_their_mean_error(name):
+def test_every_member_learns_and_the_blend_leans_on_the_best(name):
     inputs, target, folds = problem(2000)
     fit = cross_fit(POOLS[name], inputs, target, folds)
-    forecasts = fit.predict(inputs, folds)
-    errors = np.abs(forecasts - target[:, None]).mean(axis=0)
-    assert errors.max() < 0.75 * np.abs(target - 3).mean()
-    assert fit.best == errors.argmin()
-    assert np.abs(forecasts @ fit.pool.weights - target).mean() < errors.mean()
+    errors = np.mean((fit.unseen - target[:, None]) ** 2, axis=0)
+    assert errors.max() < 0.5 * target.var()
+    assert np.mean((fit.unseen @ fit.pool.weights - target) ** 2) < 0.9 * np.mean(
+        (fit.unseen.mean(axis=1) - target) ** 2
+    )
 
 
 def test_a_fold_is_forecast_without_its_own_targets():

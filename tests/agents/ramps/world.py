@@ -79,7 +79,10 @@ class Farm:
 
     def hindcast(self, steps):
         quantiles = self.point[:steps, :, None] + self.spread[:, None] * norm.ppf(LEVELS)
-        return Hindcast(self.history.times[:steps], self.point[:steps].clip(0, 1), quantiles.clip(0, 1))
+        history = self.history.until(MIDNIGHT + steps * self.site.step)
+        return Hindcast(
+            history, self.history.times[:steps], self.point[:steps].clip(0, 1), quantiles.clip(0, 1)
+        )
 
     def forecasts(self, steps):
         for at in steps:

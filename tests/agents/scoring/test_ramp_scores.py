@@ -94,7 +94,7 @@ def test_interval_score_agrees_with_scoringrules():
 
 def test_calibration_mends_scenarios_that_overstate_ramps():
     farm, later = Farm(SITE, 1320, too_wide=1.8), range(1000, 1300)
-    model = fit_ramp_model(SITE, farm.history.until(MIDNIGHT + 1000 * HOUR), farm.hindcast(1000))
+    model = fit_ramp_model(SITE, farm.hindcast(1000))
     raw, fitted = verify(farm, later), verify(farm, later, model)
     before, after = (np.mean([abs(cell["bias"]) for cell in scores["risk"]]) for scores in (raw, fitted))
     assert after < before / 2

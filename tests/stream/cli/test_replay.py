@@ -61,7 +61,16 @@ def out(files, printed):
 
 def test_every_hour_has_a_valid_forecast_even_in_a_gap(out):
     forecasts = pd.read_parquet(out / "forecasts.parquet")
-    assert list(forecasts) == ["site", "issue_time", "valid_time", "point", *QUANTILES, "model", "mode"]
+    assert list(forecasts) == [
+        "site",
+        "issue_time",
+        "valid_time",
+        "point",
+        *QUANTILES,
+        "model",
+        "mode",
+        "conditions",
+    ]
     assert list(forecasts["issue_time"].unique()) == list(
         pd.date_range("2024-01-21", periods=120, freq="h", tz="UTC")
     )
@@ -190,4 +199,4 @@ def test_it_says_when_the_training_period_is_frozen(files, tmp_path, monkeypatch
     monkeypatch.setattr(sys, "argv", ["gustline", *arguments(tmp_path, weather=None)])
     with pytest.raises(SystemExit):
         run()
-    assert "are all frozen" in capsys.readouterr().err
+    assert "more are a flat line" in capsys.readouterr().err

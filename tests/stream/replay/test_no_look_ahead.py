@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -31,6 +32,10 @@ def replayed(settings, power, weather, folder):
     return tables | {FILES[3]: pd.read_json(folder / FILES[3], lines=True)}
 
 
+def as_records(table):
+    return table.map(lambda cell: cell.tolist() if isinstance(cell, np.ndarray) else cell).to_dict("records")
+
+
 def other_power_after(time):
     frame = FARM.power.frame.copy()
     later = frame.index > to_datetime(time)
@@ -58,7 +63,7 @@ def test_the_future_changes_nothing_that_was_issued(original, cut, tmp_path):
             table[pd.to_datetime(table["issue_time"]) <= to_datetime(cut)]
             for table in (original[name], changed[name])
         )
-        assert before.to_dict("records") == after.to_dict("records"), name
+        assert as_records(before) == as_records(after), name
     next_issue = original[FILES[0]]["issue_time"] == to_datetime(cut + HOUR)
     assert not original[FILES[0]][next_issue].equals(changed[FILES[0]][next_issue])
 

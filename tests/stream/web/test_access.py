@@ -1,11 +1,11 @@
 import logging
 
 import pytest
+from fastapi import FastAPI
 from pydantic import ValidationError
 
 from agents.errors import GustlineError
 from stream.config.http import HttpSettings
-from stream.web.app import create_app
 from stream.web.server import serving
 
 TOKEN = "a-token-for-these-tests"
@@ -68,4 +68,4 @@ def test_without_a_token_other_web_pages_are_refused(web, client):
 def test_a_port_in_use_is_named(web, client):
     settings = HttpSettings(port=client.base_url.port)
     with pytest.raises(GustlineError, match=f"port {settings.port}: Address already in use"):
-        web.run(serving(create_app(settings, None), settings).__aenter__)
+        web.run(serving(FastAPI(), settings).__aenter__)

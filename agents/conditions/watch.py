@@ -1,0 +1,160 @@
+"""At each live step: which weather and readings to believe, and what may hold the farm down."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from agents.arrays import Floats
+from agents.clock import HOUR
+from agents.conditions import drift, storms
+from agents.conditions.drift import Belief, Diagnosis
+from agents.conditions.findings import lasting
+from agents.conditions.flat_lines import LOOK_BACK, FlatLine, Movement, follow_flat_line
+from agents.conditions.response import SMOOTHED_H, breeze_at
+from agents.conditions.survey import Norms, hourly_means
+from agents.intake.history import History
+from agents.intake.weather_book import AGE, EARLIER_SPEED, SPEED, Run, hub_speed
+from agents.intake.weather_windows import MARGIN, PAST, WeatherWindows
+from agents.settings import SiteSettings
+from agents.stored import stored
+
+_MATERIAL = 0.06
+"""A smaller correction, as a share of speed or of output, is not worth making."""
+_NOW = MARGIN + PAST
+
+
+@stored("watch")
+@dataclass(frozen=True)
+class Watch:
+    """The latest flat line, a belief for each weather source, and whether any of those has found a fault."""
+
+    line: FlatLine | None = None
+    beliefs: dict[str, Belief] = field(default_factory=dict)
+    at_fault: bool = False
+
+
+@dataclass(frozen=True)
+class Trust:
+    """`weather` has failed sources corrected or set aside.
+
+    `adapted` and `gain` go further, to what is merely likely. With nothing to add, they are None and 1.
+    """
+
+    weather: WeatherWindows
+    adapted: WeatherWindows | None = None
+    gain: float = 1.0
+    distrusted: bool = False
+    derated: bool = False
+
+
+@dataclass(frozen=True)
+class Review:
+    """`history` lacks the readings of a flat line. `hub_speed` is for the leads, in m/s."""
+
+    history: History
+    line: FlatLine | None
+    hub_speed: Floats
+    conditions: list[str]
+
+
+def trust(norms: Norms, watch: Watch, windows: WeatherWindows) -> Trust:
+    """For the one window of a live step."""
+    diagnoses = {
+        one.source: drift.diagnose(watch.beliefs[one.source])
+        for one in norms.responses
+        if one.source in watch.beliefs
+    }
+    failed = {source: one for source, one in diagnoses.items() if one.distrusted}
+    likely = {source: one for source, one in diagnoses.items() if abs(one.scale + one.shift - 1) > _MATERIAL}
+    weather = _corrected(norms, windows, failed)
+    main = next((one for one in diagnoses.values() if not one.useless), Diagnosis())
+    gain = main.gain if abs(main.gain - 1) > _MATERIAL else 1.0
+    adapted = _corrected(norms, windows, failed | likely) if likely.keys() - failed.keys() else None
+    return Trust(weather, adapted, gain, bool(failed), main.derated)
+
+
+def review(
+    settings: SiteSettings,
+    norms: Norms,
+    watch: Watch,
+    history: History,
+    windows: WeatherWindows,
+    trusted: Trust,
+    expected: Floats,
+) -> tuple[Watch, Review]:
+    """Take in the newest step. `expected` is the power that the trusted weather gives in each hour."""
+    now, step, hours = history.end, history.step, windows.times[0]
+    hub = np.full(len(hours), np.nan)
+    if settings.target == "power":
+        hub = hub_speed(windows.levels, trusted.weather.wind[0, :, SPEED, MARGIN:-MARGIN])
+    ahead = np.interp(now + step * np.arange(settings.leads + 1), hours, hub)
+    stormy = storms.is_storm(norms.storm_table(settings), ahead)
+
+    if not settings.weather_only:
+        full, count = norms.full * trusted.gain, LOOK_BACK // step
+        power = history.power[-count:].copy()
+        if stormy[0] and storms.is_cut_back(norms.storm_table(settings), ahead[:1], power[-1:] / full)[0]:
+            # The storm explains a stop, and says when it will end.
+            history = replace(history, teaches=np.append(history.teaches[:-1], False))
+            power[-1] = np.nan
+        due = np.interp(history.times[-count:], hours, expected) * trusted.gain
+        line = follow_flat_line(
+            watch.line, now, power, due, step, full, norms.movement or Movement.usual(step)
+        )
+        if line:
+            flat = (history.times >= line.first) & (history.times <= line.last)
+            history = replace(
+                history, power=np.where(flat, np.nan, history.power), teaches=history.teaches & ~flat
+            )
+        beliefs = _beliefs(norms, watch, history, windows) if now % HOUR == 0 else watch.beliefs
+        watch = Watch(line, beliefs, trusted.distrusted or trusted.derated)
+
+    line = watch.line if watch.line and not watch.line.ended else None
+    holding = {
+        "flat_line": line is not None,
+        "derated": trusted.derated and settings.target == "power",
+        "storm": stormy.any(),
+        "weather_distrusted": trusted.distrusted or _newest_is_suspect(history.runs),
+    }
+    conditions = [code for code, holds in holding.items() if holds]
+    conditions += dict.fromkeys(finding.code for finding in lasting(norms.findings))
+    return watch, Review(history, line, ahead[1:], conditions)
+
+
+def _beliefs(norms: Norms, watch: Watch, history: History, windows: WeatherWindows) -> dict[str, Belief]:
+    """Each source is judged as it came, so that its recovery is seen."""
+    now = np.array([history.end])
+    taught = replace(history, power=np.where(history.teaches, history.power, np.nan))
+    output, beliefs = hourly_means(taught, now) / norms.full, {}
+    for response in norms.responses:
+        if response.level in windows.levels:
+            wind = windows.wind[
+                :, windows.levels.index(response.level), :, _NOW - SMOOTHED_H : _NOW + SMOOTHED_H + 1
+            ]
+            belief = watch.beliefs.get(response.source) or Belief()
+            chances, strain = drift.follow(belief, response, breeze_at(wind, now), output)
+            beliefs[response.source] = Belief(chances[0], strain[0])
+    return beliefs
+
+
+def _corrected(norms: Norms, windows: WeatherWindows, diagnoses: dict[str, Diagnosis]) -> WeatherWindows:
+    if not diagnoses:
+        return windows
+    wind, mean_speeds = windows.wind.copy(), {one.source: one.mean_speed for one in norms.responses}
+    for index, level in enumerate(windows.levels):
+        source = level.rpartition("/")[0]
+        if (diagnosis := diagnoses.get(source)) is None:
+            continue
+        speeds = wind[:, index, [SPEED, EARLIER_SPEED]]
+        true = (speeds - diagnosis.shift * mean_speeds[source]).clip(min=0.01) / diagnosis.scale
+        wind[:, index, :EARLIER_SPEED] *= true[:, :1] / speeds[:, :1].clip(min=0.01)
+        wind[:, index, EARLIER_SPEED] = true[:, 1]
+        if diagnosis.useless:
+            wind[:, index, : AGE + 1] = np.nan
+    return replace(windows, wind=wind)
+
+
+def _newest_is_suspect(runs: tuple[Run, ...]) -> bool:
+    if not any(run.suspect for run in runs):
+        return False
+    return any(run.suspect for run in {run.source: run for run in sorted(runs, key=Run.freshness)}.values())

@@ -1,0 +1,81 @@
+"""A prediction becomes a message: under the farm's outages, limits and holds, and in the site's unit."""
+
+from dataclasses import replace
+from functools import reduce
+
+import numpy as np
+
+from agents.arrays import Floats
+from agents.clock import to_datetime
+from agents.conditions.holds import Hold
+from agents.conditions.storms import storm_hold
+from agents.forecaster import Prediction
+from agents.intake.ceilings import Ceiling, ceilings_ahead, unannounced
+from agents.intake.intake import Intake
+from agents.messages.base import decimals, message_id
+from agents.messages.forecast import Forecast, PossibleHold
+from agents.ramps.situation import reach
+from agents.settings import SiteSettings
+from agents.training import SiteModel
+
+
+def forecast_message(
+    settings: SiteSettings, model: SiteModel, intake: Intake, recent: Floats, prediction: Prediction
+) -> Forecast:
+    """For the step that intake has just closed. `recent` is the power of its last steps."""
+    time, step, restrictions = prediction.review.history.end, settings.step, intake.restrictions.values()
+    ends = time + step * np.arange(1, settings.leads + 1)
+    reported = unannounced(restrictions, intake.reported, intake.reported_at, step)
+    standing = replace(reported, limit=1.0) if reported.is_limited else reported
+    available, limit = ceilings_ahead(restrictions, standing, ends, step)
+    point = np.minimum(prediction.point * available, limit)
+    quantiles = free = np.minimum(prediction.quantiles * available[:, None], limit[:, None])
+    if hold := _hold(settings, model, intake, reported, prediction):
+        hold = replace(hold, floor=np.minimum(hold.floor, np.minimum(available, limit)))
+        quantiles = hold.quantiles(free)
+        point += (quantiles - free).mean(axis=1)
+    limit = np.minimum(limit, reported.limit)
+
+    def in_unit(shares: Floats) -> Floats:
+        rounded: Floats = (shares * settings.scale).round(decimals(settings.scale, 4))
+        return np.minimum(rounded, settings.scale)
+
+    return Forecast(
+        site=settings.name,
+        id=message_id(settings.name, "forecast", time),
+        issue_time=to_datetime(time),
+        step_s=step,
+        unit=settings.unit,
+        capacity=settings.scale,
+        model_version=model.version,
+        mode=prediction.mode,
+        point=in_unit(point.clip(quantiles[:, 0], quantiles[:, -1])),
+        quantiles=in_unit(quantiles),
+        model=prediction.model,
+        recent=in_unit(np.full_like(recent, np.nan) if settings.weather_only else recent),
+        available=in_unit(available) if available.min() < 1 else None,
+        limit=in_unit(limit) if limit.min() < 1 else None,
+        conditions=prediction.review.conditions,
+        hold=hold
+        and PossibleHold(
+            levels=in_unit(hold.levels),
+            probability=hold.chance.round(3),
+            floor=in_unit(hold.floor),
+            free=in_unit(free[: reach(settings)]),
+        ),
+    )
+
+
+def _hold(
+    settings: SiteSettings, model: SiteModel, intake: Intake, reported: Ceiling, prediction: Prediction
+) -> Hold | None:
+    seen, in_service = prediction.review, intake.reported.available
+    now, leads = seen.history.end, settings.step * np.arange(1.0, settings.leads + 1)
+    holds = [storm_hold(model.forecaster.norms.storm_table(settings), seen.hub_speed, in_service)]
+    if seen.line:
+        holds.append(seen.line.hold(now, leads, in_service))
+    if reported.is_limited:
+        age = max(0, now - (intake.limited_since or now))
+        holds.append(Hold.lasting(reported.limit, age, leads, reached=intake.steps[now].curtailed))
+    possible = [hold for hold in holds if hold]
+    return reduce(Hold.together_with, possible) if possible else None

@@ -1,0 +1,75 @@
+"""The point forecasts that the selector chooses from at one issue. They differ in what they trust.
+
+Beside the fitted members and their blend, `readings` is the blend without any weather, and `adaptive` is
+the blend on weather and output as the last days suggest that they really are.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from agents.arrays import Floats, Ints
+from agents.point.features import Issues, Rows, rows_of
+from agents.point.model import PointModel
+from agents.quantiles.context import Context
+
+_HANDICAP = 1.05
+"""Beside the blend, another model's error counts this many times over in the ranking."""
+
+
+@dataclass(frozen=True)
+class Candidates:
+    """`forecasts` is [lead, model]. `rows` has a block of leads for each set of inputs, the plain ones first.
+
+    `block` and `gain` are by model: its block, and the share of the usual output that it assumes.
+    """
+
+    names: tuple[str, ...]
+    forecasts: Floats
+    rows: Rows
+    disagreement: Floats
+    block: Ints
+    gain: Floats
+
+    @property
+    def handicap(self) -> Floats:
+        return np.array([1.0 if name == "blend" else _HANDICAP for name in self.names])
+
+    def context(self, choices: Ints) -> Context:
+        """Each lead as its chosen model saw it, for a farm that gives its usual output."""
+        leads = np.arange(len(choices))
+        rows = self.block[choices] * len(leads) + leads
+        point = self.forecasts[leads, choices] / self.gain[choices]
+        return self.rows.take(rows).context(point, self.disagreement[rows])
+
+
+def candidates(
+    model: PointModel, known: Issues, leads: int, adapted: Floats | None, gain: float, has_readings: bool
+) -> Candidates:
+    """`adapted` is the hourly power of the adapted weather, if that differs."""
+    has_others = has_readings and model.choice == "selector" and bool(model.direct and model.curve)
+    adapts = has_others and (adapted is not None or gain != 1)
+    blocks = 1 + has_others + adapts
+    block = np.arange(blocks).repeat(leads)
+    if adapts:
+        known = replace(
+            known,
+            issue_times=known.issue_times.repeat(2),
+            recent=np.vstack((known.recent, np.minimum(known.recent / gain, 1))),
+            windows=replace(known.windows, of_issue=np.arange(2), start=known.windows.start.repeat(2)),
+            hourly=np.vstack((known.hourly, known.hourly if adapted is None else adapted)),
+        )
+    hidden = np.zeros((len(block), 2), np.bool_)
+    hidden[:, 1] = block == 1
+    rows = rows_of(known, block // 2, np.arange(len(block)) % leads + 1, hidden)
+    forecasts = model.forecasts(rows)
+    names, plain = model.names, len(model.names)
+    by_block = forecasts.reshape(blocks, leads, plain)
+    block, gains, table = np.zeros(plain, np.int64), np.ones(plain), by_block[0]
+    if has_others:
+        names, block = (*names, "readings", "adaptive"), np.append(block, (1, 2 * adapts))
+        gains = np.append(gains, (1, gain))
+        table = np.column_stack(
+            (table, (by_block[block[plain:], :, model.first].T * gains[plain:]).clip(0, 1))
+        )
+    return Candidates(names, table, rows, forecasts.std(axis=1), block, gains)
