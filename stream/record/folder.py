@@ -101,12 +101,22 @@ def read(
         files = ds.dataset([str(piece.path) for piece in pieces], table.schema, "parquet")
         return files.to_table(columns and list(columns), where)
     except (pa.ArrowInvalid, OSError) as error:
-        if isinstance(error, FileNotFoundError) or getattr(error, "errno", None):
+        if not _is_damage(error):
             raise
         if len(pieces) == 1:
             raise DamagedFile(pieces[0].path) from error
     # One at a time, which also finds the culprit.
     return pa.concat_tables(read(table, [piece], columns, where) for piece in pieces)
+
+
+def unpacked_bytes(piece: Piece) -> int:
+    try:
+        footer = pq.read_metadata(piece.path)
+    except (pa.ArrowInvalid, OSError) as error:
+        if not _is_damage(error):
+            raise
+        raise DamagedFile(piece.path) from error
+    return sum(footer.row_group(number).total_byte_size for number in range(footer.num_row_groups))
 
 
 def write_piece(table: RecordTable[Any], month: Path, writes: tuple[int, int], rows: pa.Table) -> None:
@@ -122,6 +132,11 @@ def write(table: RecordTable[Any], path: Path, rows: pa.Table) -> None:
     repeating = [field.name for field in rows.schema if field.type != pa.float64()]
     options = {"use_dictionary": repeating, "write_statistics": ["site", table.time], "store_schema": False}
     _replace(path, lambda file: pq.write_table(ordered, file, _ROWS_PER_GROUP, compression="zstd", **options))
+
+
+def _is_damage(error: Exception) -> bool:
+    """Arrow raises OSError for bad content too, but without the system's number."""
+    return not isinstance(error, FileNotFoundError) and not getattr(error, "errno", None)
 
 
 def _names_in(folder: Path) -> set[str]:

@@ -7,6 +7,7 @@ import fcntl
 import logging
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +15,21 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from stream.record.folder import DamagedFile, Piece, RecordFolder, pieces_in, read, write, write_piece
+from stream.record.folder import (
+    DamagedFile,
+    Piece,
+    RecordFolder,
+    pieces_in,
+    read,
+    unpacked_bytes,
+    write,
+    write_piece,
+)
 from stream.record.tables import TABLES, RecordTable, seconds_in
 
 _log = logging.getLogger(__name__)
 
+_USUAL_COMPRESSION = 4
 _MOST_LOOSE_FILES = 3
 """The newest files wait for each other, or each one would have its month written anew."""
 
@@ -32,6 +43,7 @@ class RecordWriter:
 
     def __init__(self, data: Path) -> None:
         self._folder = RecordFolder(data)
+        self._last_keys: dict[str, dict[tuple[Piece, int], pa.Array]] = {}
 
     def fill_in(self, messages: Sequence[object]) -> None:
         """Add those of the messages that belong in the record, and revise no row that it has."""
@@ -83,17 +95,30 @@ class RecordWriter:
 
     def _add(self, table: RecordTable[Any], month: Path, parsed: pa.Table, revises: bool) -> None:
         written, times = _cleared(month), seconds_in(parsed[table.time])
-        of_these_sites = table.once & pc.field("site").isin(parsed["site"].unique())
-        for piece in self._folder.pieces(table, int(times.min()), int(times.max()) + 1):
-            known = _keys(table, read(table, [piece], table.key, of_these_sites))
-            is_known = pc.is_in(_keys(table, parsed), known.combine_chunks())
-            if revises and table.revision and pc.any(is_known).as_py():
-                revised = pa.concat_tables([read(table, [piece]), table.rows(parsed.filter(is_known))])
-                write(table, piece.path, _distinct(table, revised))
-            parsed = parsed.filter(pc.invert(is_known))
+        keys, repeats = _keys(table, parsed), []
+        for piece, its_keys in self._keys_around(table, int(times.min()), int(times.max())):
+            is_known = pc.is_in(keys, its_keys)
+            if pc.any(is_known).as_py():
+                repeats.append(is_known)
+                if revises and table.revision:
+                    revised = pa.concat_tables([read(table, [piece]), table.rows(parsed.filter(is_known))])
+                    write(table, piece.path, _distinct(table, revised))
+        if repeats:
+            parsed = parsed.filter(pc.invert(reduce(pc.or_, repeats)))
         if len(parsed):
             number = written[-1].writes[1] + 1 if written else 1
             write_piece(table, month, (number, number), table.rows(parsed))
+
+    def _keys_around(self, table: RecordTable[Any], first: int, last: int) -> list[tuple[Piece, pa.Array]]:
+        """A step of many sites comes in many batches, which would each read all the files of the others."""
+        before, found = self._last_keys.get(table.name, {}), {}
+        for piece in self._folder.pieces(table, first, last + 1):
+            version = piece, piece.path.stat().st_mtime_ns
+            if version not in before:
+                before[version] = _keys(table, read(table, [piece], table.key, table.once)).combine_chunks()
+            found[version] = before[version]
+        self._last_keys[table.name] = found
+        return [(piece, keys) for (piece, _), keys in found.items()]
 
     @contextmanager
     def _alone(self) -> Iterator[None]:
@@ -142,6 +167,9 @@ def _groups(pieces: Sequence[Piece], full_bytes: int) -> list[list[Piece]]:
     room = full_bytes
     for piece in pieces:
         size = piece.path.stat().st_size
+        if 2 * size <= full_bytes:
+            # A calm compresses so well that a file of the usual size would not fit in memory.
+            size = max(size, unpacked_bytes(piece) // _USUAL_COMPRESSION)
         size = full_bytes if 2 * size > full_bytes else size
         if size > room:
             groups.append([])

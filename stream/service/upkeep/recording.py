@@ -13,7 +13,7 @@ from contextlib import asynccontextmanager, suppress
 
 from redis.exceptions import RedisError
 
-from agents.clock import DAY
+from agents.clock import DAY, HOUR
 from agents.errors import GustlineError
 from state.codec import Unreadable
 from state.spool import Spool, Spooled
@@ -54,15 +54,18 @@ class Scribe:
                         await asyncio.sleep(0.05)
 
     async def _run(self) -> None:
-        tidied = time.monotonic() - TIDY_EVERY_S
+        tidied, is_tidy = time.monotonic() - TIDY_EVERY_S, False
         while True:
             was_busy = False
             async with self._surviving():
                 was_busy = await self.write()
-            if time.monotonic() - tidied > TIDY_EVERY_S * (10 if was_busy else 1):
+            is_tidy &= not was_busy
+            wait = HOUR if is_tidy else TIDY_EVERY_S * (10 if was_busy else 1)
+            if time.monotonic() - tidied > wait:
                 async with self._surviving():
                     tidied = time.monotonic()
                     await self.tidy()
+                    is_tidy = True
             # Messages gather meanwhile, so that a step of many sites makes few files.
             await asyncio.sleep(EVERY_S)
 
