@@ -1,5 +1,7 @@
 // Elements and wording shared by the views. Text enters the page only as text nodes.
 
+import { zone } from "./time.js";
+
 export const byId = (id) => document.getElementById(id);
 
 export function element(tag, className, ...children) {
@@ -9,36 +11,46 @@ export function element(tag, className, ...children) {
   return node;
 }
 
+export const addressOf = (site, view) => `#${new URLSearchParams(view ? { site, view } : { site })}`;
+
+export function siteLink(name, className, ...children) {
+  return Object.assign(element("a", className, ...children), { href: addressOf(name) });
+}
+
 // Rebuilds a node only when `data` has changed, so that selected text and scrolling survive a refresh.
 const shown = new WeakMap();
 export function fill(node, data, build) {
-  const key = JSON.stringify(data);
+  const key = JSON.stringify([zone, data]);
   if (shown.get(node) === key) return;
   shown.set(node, key);
   node.replaceChildren(...build());
 }
 
-export const ARROWS = { up: "▲", down: "▼" };
+const MOST_LISTED = 30;
 
-const FALLBACKS = {
-  no_power: "No recent power",
-  partial_weather: "Weather incomplete",
-  no_weather: "No weather",
-  no_data: "No power or weather",
-  new_site: "New site, generic model",
-};
-
-export function health(site) {
-  const fallback = FALLBACKS[site.mode] ?? site.mode;
-  if (site.health === "stopped") return { tone: "bad", label: "Stopped" };
-  if (site.health === "waiting") return { tone: "idle", label: "No forecast yet" };
-  if (site.health === "stale") return { tone: "bad", label: "Stale" };
-  if (site.mode !== "normal") return { tone: "warn", label: fallback };
-  if (site.health === "catching_up") return { tone: "info", label: "Past data" };
-  return { tone: "good", label: "Normal" };
+// The first of a list that is in order of urgency.
+export function fillList(node, items, build, identity = items) {
+  fill(node, [identity.slice(0, MOST_LISTED), items.length], () => {
+    const more = items.length - MOST_LISTED;
+    const note = more > 0 ? [`and ${count(more, "other")}`] : items.length ? [] : ["None"];
+    return [...items.slice(0, MOST_LISTED).map(build), ...note.map((text) => element("p", "quiet", text))];
+  });
 }
 
-export const hasFault = (site) => ["bad", "warn"].includes(health(site).tone);
+export function fillTiles(node, tiles) {
+  fill(node, tiles, () =>
+    tiles.map(({ title, value, note, tone }) => {
+      const parts = [element("small", "", title), element("b", "", value ?? "–"), element("small", "", note ?? "")];
+      return element("div", `card ${tone ?? ""}`, ...parts);
+    }),
+  );
+}
+
+export const ARROWS = { up: "▲", down: "▼" };
+
+export const count = (number, noun) => `${number.toLocaleString("en")} ${noun}${number === 1 ? "" : "s"}`;
+
+export const sum = (values) => values.reduce((total, value) => total + value, 0);
 
 export const percent = (share) => `${Math.round(100 * share)}%`;
 
@@ -46,18 +58,8 @@ export const percent = (share) => `${Math.round(100 * share)}%`;
 export const chance = (probability) => percent(Math.min(probability, 0.99));
 
 export function figure(value, { capacity }) {
-  return value.toFixed(capacity >= 100 ? 0 : capacity >= 5 ? 1 : 2);
+  const digits = capacity >= 100 ? 0 : capacity >= 5 ? 1 : 2;
+  return value.toLocaleString("en", { minimumFractionDigits: digits, maximumFractionDigits: digits });
 }
 
 export const amount = (value, scale) => `${figure(value, scale)} ${scale.unit}`;
-
-export function span(seconds) {
-  if (seconds < 90) return `${Math.round(seconds)} s`;
-  if (seconds < 3600) return `${Math.round(seconds / 60)} min`;
-  if (seconds < 72 * 3600) return `${+(seconds / 3600).toFixed(1)} h`;
-  return `${Math.round(seconds / 86400)} days`;
-}
-
-export const timeOfDay = (time) => new Date(time).toISOString().slice(11, 19);
-
-export const dateAndTime = (time) => new Date(time).toISOString().slice(0, 16).replace("T", " ");
