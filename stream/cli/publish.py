@@ -53,7 +53,7 @@ def publish(
 
     from agents.clock import format_time
     from agents.messages.inputs import Readings
-    from stream.cli.flags.parsing import check_power_fits, parse_location, parse_time
+    from stream.cli.flags.parsing import check_power_fits, parse_delay, parse_location, parse_time
     from stream.cli.flags.reading import read_site_power, read_site_weather
     from stream.config.loading import load_client_config
     from stream.files.tables import ReadOptions
@@ -86,7 +86,8 @@ def publish(
     )
     if follow:
         find = partial(installation.find_servers, configuration, "broker")
-        follow_folder(follow, configuration, settings, how, partial(check_power_fits, settings), find)
+        delay = None if weather_delay is None else parse_delay(weather_delay)
+        follow_folder(follow, configuration, settings, how, delay, partial(check_power_fits, settings), find)
     readings = read_site_power(settings, power, how) if power else None
     timed = list(
         events(settings, readings, read_site_weather(weather, power or [], how, weather_delay), first, last)

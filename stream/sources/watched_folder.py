@@ -36,6 +36,7 @@ class WatchedFolder:
     arrivals: Arrivals
     settings: SiteSettings
     options: ReadOptions
+    weather_delay: int | None
     sources: Collection[str]
     check: Callable[[PowerTable], None]
     tell: Callable[[str], None]
@@ -135,7 +136,7 @@ class WatchedFolder:
         return replace(table, source=max(in_path, key=len)) if is_stranger and in_path else table
 
     def _runs(self, tables: Iterable[WeatherTable]) -> list[feed.Timed]:
-        tables = list(tables)
+        tables = [feed.delayed(table, self.weather_delay) for table in tables]
         for table in tables:
             self._tell_once(table.assumed)
         if tables and self.sources and not any(table.source in self.sources for table in tables):

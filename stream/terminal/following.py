@@ -32,6 +32,7 @@ def follow_folder(
     config: Config,
     settings: SiteSettings,
     options: ReadOptions,
+    delay: int | None,
     check: Callable[[PowerTable], None],
     find_servers: Callable[[], Servers],
 ) -> NoReturn:
@@ -47,7 +48,9 @@ def follow_folder(
     identity = ascii((config.prefix, settings.name, str(folder.resolve()), flags)).encode()
     arrivals = Arrivals(folder, config.data / "followed" / hashlib.sha256(identity).hexdigest()[:16])
     tell = partial(print, file=sys.stderr, flush=True)
-    watched = WatchedFolder(arrivals, settings, options, _trained_on(config, settings.name), check, tell)
+    watched = WatchedFolder(
+        arrivals, settings, options, delay, _trained_on(config, settings.name), check, tell
+    )
 
     async def send(events: list[Event]) -> None:
         servers = find_servers()

@@ -9,6 +9,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import httpx
+import numpy as np
 import pytest
 
 from agents.clock import DAY, HOUR, to_datetime
@@ -81,7 +82,9 @@ async def test_from_an_export_and_coordinates_to_an_alert_from_a_run_that_comes_
         rises, run = power.iloc[-1] < 25, api.runs[last_run]
         api.runs = {issue: one[one["valid_time"] <= to_datetime(now)] for issue, one in api.runs.items()}
         api.runs[last_run] = run
-        run.loc[run["valid_time"] > to_datetime(now + 2 * HOUR), ["u_100m", "v_100m"]] = 14 if rises else 2, 0
+        later = run["valid_time"] > to_datetime(now + 2 * HOUR)
+        run.loc[later, "u_100m"] = (14 if rises else 2) + np.sin(np.arange(later.sum()) / 2)
+        run.loc[later, "v_100m"] *= 0.1
         dates = {"2026-01-01": start, "2026-07-01": now - DAY}
         reader = Reader(
             tmp_path,
@@ -124,7 +127,7 @@ async def test_from_an_export_and_coordinates_to_an_alert_from_a_run_that_comes_
             return forecast.get("issue_time", "").startswith(f"{to_datetime(now):%FT%H}") and forecast
 
         forecast = await reader.until(newest_forecast)
-        assert forecast["mode"] == "normal"
+        assert forecast["mode"] == "normal", forecast["conditions"]
         assert forecast["point"][6] == pytest.approx(50 * rises, abs=15)
         direction = "up" if rises else "down"
         await reader.until(lambda: direction in [alert["ramp"]["direction"] for alert in subscriber.received])

@@ -3,7 +3,7 @@ from functools import partial
 
 import pytest
 
-from agents.clock import HOUR
+from agents.clock import HOUR, to_datetime
 from agents.errors import GustlineError
 from agents.settings import SiteSettings
 from stream.cli.flags.parsing import check_power_fits
@@ -36,7 +36,7 @@ class Follower:
     def restart(self, sources=(), **flags):
         arrivals, options = Arrivals(self.folder, self._memory), ReadOptions(location=FARM, **flags)
         check = partial(check_power_fits, SITE)
-        self._watched = WatchedFolder(arrivals, SITE, options, sources, check, self.told.append)
+        self._watched = WatchedFolder(arrivals, SITE, options, 6 * HOUR, sources, check, self.told.append)
 
     def add(self, name, content):
         with (self.folder / name).open("ab") as file:
@@ -120,6 +120,7 @@ async def test_weather_is_told_from_power_and_named_as_in_training(follower):
     follower.add("other.csv", WEATHER)
     await follower.after()
     assert sorted(run.source for run in follower.sent) == ["default", "icon"]
+    assert follower.sent[0].available_at == to_datetime(START + 6 * HOUR)
     assert any("uses 'default' only once retrained" in line for line in follower.told)
 
 
