@@ -1,7 +1,7 @@
 """A prediction becomes a message: under the farm's outages, limits and holds, and in the site's unit."""
 
 from dataclasses import replace
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from agents.conditions.storms import storm_hold
 from agents.forecaster import Prediction
 from agents.intake.ceilings import Ceiling, ceilings_ahead, unannounced
 from agents.intake.intake import Intake
-from agents.messages.base import decimals, message_id
+from agents.messages.base import in_site_unit, message_id
 from agents.messages.forecast import Forecast, PossibleHold
 from agents.ramps.situation import reach
 from agents.settings import SiteSettings
@@ -35,11 +35,10 @@ def forecast_message(
         quantiles = hold.quantiles(free)
         point += (quantiles - free).mean(axis=1)
     limit = np.minimum(limit, reported.limit)
-
-    def in_unit(shares: Floats) -> Floats:
-        rounded: Floats = (shares * settings.scale).round(decimals(settings.scale, 4))
-        return np.minimum(rounded, settings.scale)
-
+    past = range(time - (len(recent) - 1) * step, time + 1, step)
+    measured = np.array([intake.steps[end].measured if end in intake.steps else np.nan for end in past])
+    as_measured = settings.weather_only or np.array_equal(measured, recent, equal_nan=True)
+    in_unit = partial(in_site_unit, settings)
     return Forecast(
         site=settings.name,
         id=message_id(settings.name, "forecast", time),
@@ -53,6 +52,7 @@ def forecast_message(
         quantiles=in_unit(quantiles),
         model=prediction.model,
         recent=in_unit(np.full_like(recent, np.nan) if settings.weather_only else recent),
+        measured=None if as_measured else in_unit(measured),
         available=in_unit(available) if available.min() < 1 else None,
         limit=in_unit(limit) if limit.min() < 1 else None,
         conditions=prediction.review.conditions,

@@ -9,8 +9,7 @@ from agents.alerts.book import AlertBook
 from agents.alerts.life import advance
 from agents.alerts.wording import alert_message, direction, event_message
 from agents.arrays import Floats
-from agents.clock import HOUR, to_seconds
-from agents.conditions.holds import Hold
+from agents.clock import HOUR, to_datetime, to_seconds
 from agents.intake.carrying import share_factor
 from agents.messages.base import decimals, message_id
 from agents.messages.forecast import Forecast
@@ -19,7 +18,7 @@ from agents.ramps.curtailment import weather_alone
 from agents.ramps.events import Event, calibrate_event, find_events
 from agents.ramps.model import RampModel, generic_ramp_model, meaning
 from agents.ramps.risk import risk_evidence, risk_grid, risk_table
-from agents.ramps.scenarios import SCENARIOS, draw_scenarios, normal_scores, seeded
+from agents.ramps.scenarios import SCENARIOS, draw_scenarios, held_scenarios, normal_scores, seeded
 from agents.ramps.situation import Situation, from_now, reach
 from agents.settings import SiteSettings
 from agents.stored import stored
@@ -52,7 +51,7 @@ def ramp_agent(
     capacity_mw = forecast.capacity if forecast.unit == "MW" else None
     if capacity_mw != settings.capacity_mw:
         settings = settings.model_copy(update={"capacity_mw": capacity_mw})
-    state = _in_capacity(state, capacity_mw)
+    state = in_capacity(state, capacity_mw)
     if model.made_for != meaning(settings):
         model = generic_ramp_model(settings)
     elif not {"flat_line", "storm"}.isdisjoint(forecast.conditions):
@@ -60,32 +59,41 @@ def ramp_agent(
         model = replace(generic_ramp_model(settings), factor=model.factor)
 
     situation, scenarios = _situation(settings, model, state, forecast)
-    events = [
-        calibrate_event(model.events, event, situation, settings.step)
-        for event in find_events(settings, now, situation.paths)
-    ]
-    outlook = RampOutlook(
-        site=settings.name,
-        id=message_id(settings.name, "ramps", now),
-        issue_time=forecast.issue_time,
-        step_s=settings.step,
-        risk=_risk(settings, model, situation),
-        events=[event_message(event, forecast.capacity) for event in events],
-        scenarios=(scenarios[:, :SHOWN_SCENARIOS].T * forecast.capacity).round(decimals(forecast.capacity)),
-    )
-    book, turns = advance(
-        settings, state.alerts, situation, events, big_events(settings, now, situation.paths)
-    )
+    events = find_events(settings, now, situation.paths)
+    book, outlook, alerts = outlook_and_alerts(settings, model, state.alerts, situation, events, scenarios)
 
     oldest = now - len(situation.recent) * settings.step
     outages = {time: share for time, share in state.outages.items() if time > oldest}
     if forecast.available is not None and forecast.available[0] < forecast.capacity:
         outages[now + settings.step] = float(forecast.available[0] / forecast.capacity)
-    alerts = [alert_message(settings, now, turn) for turn in turns]
     return RampState(now, book, outages, capacity_mw), [outlook, *alerts]
 
 
-def _in_capacity(state: RampState, capacity_mw: float | None) -> RampState:
+def outlook_and_alerts(
+    settings: SiteSettings,
+    model: RampModel,
+    book: AlertBook,
+    situation: Situation,
+    events: list[Event],
+    scenarios: Floats,
+) -> tuple[AlertBook, RampOutlook, list[Alert]]:
+    """Alike for a site and a portfolio. `events` are uncalibrated, and `scenarios` are only shown."""
+    now, capacity = situation.time, settings.scale
+    events = [calibrate_event(model.events, event, situation, settings.step) for event in events]
+    outlook = RampOutlook(
+        site=settings.name,
+        id=message_id(settings.name, "ramps", now),
+        issue_time=to_datetime(now),
+        step_s=settings.step,
+        risk=_risk(settings, model, situation),
+        events=[event_message(event, capacity) for event in events],
+        scenarios=(scenarios[:, :SHOWN_SCENARIOS].T * capacity).round(decimals(capacity)),
+    )
+    book, turns = advance(settings, book, situation, events, big_events(settings, now, situation.paths))
+    return book, outlook, [alert_message(settings, now, turn) for turn in turns]
+
+
+def in_capacity(state: RampState, capacity_mw: float | None) -> RampState:
     """Open alerts and outages keep their megawatts when the capacity changes."""
     factor = share_factor(state.capacity_mw, capacity_mw)
     if factor == 1:
@@ -151,16 +159,11 @@ def _situation(
 def _scenarios(
     model: RampModel, forecast: Forecast, start: float, quantiles: Floats, random: np.random.Generator
 ) -> Floats:
-    """Under a hold, each scenario is a free one beneath a ceiling of its own."""
-    scores, held, capacity = normal_scores(model.factor, SCENARIOS, random), forecast.hold, forecast.capacity
+    scores, held = normal_scores(model.factor, SCENARIOS, random), forecast.hold
     if held is None or len(held.free) < len(quantiles):
         return draw_scenarios(start, quantiles, scores)
-    leads = len(quantiles)
-    hold = Hold(held.levels / capacity, held.probability[:leads], held.floor[:leads] / capacity)
-    paths = draw_scenarios(start, held.free[:leads] / capacity, scores)
-    paths[1:] = hold.paths(paths[1:], (random.permutation(SCENARIOS) + 0.5) / SCENARIOS)
-    paths[0] = paths[1] if np.isnan(start) else start
-    return paths
+    paths = held_scenarios(held, forecast.capacity, scores, (random.permutation(SCENARIOS) + 0.5) / SCENARIOS)
+    return np.vstack([paths[0] if np.isnan(start) else np.full(SCENARIOS, start), paths])
 
 
 def _risk(settings: SiteSettings, model: RampModel, situation: Situation) -> list[Risk]:

@@ -1,5 +1,6 @@
 """What a user chooses for a site."""
 
+from collections import Counter
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -25,6 +26,12 @@ def _printable(name: str) -> str:
     if not name.isprintable() or name != name.strip():
         raise ValueError("a name must be printable, with no space at either end")
     return name
+
+
+def _each_once(names: tuple[str, ...]) -> tuple[str, ...]:
+    if twice := [name for name, count in Counter(names).items() if count > 1]:
+        raise ValueError(f"{twice[0]!r} is there twice")
+    return names
 
 
 def _seconds(value: object) -> object:
@@ -113,3 +120,9 @@ class SiteSettings(Settings):
     @property
     def unit(self) -> Literal["MW", "pu", "m/s"]:
         return "m/s" if self.target == "speed" else "MW" if self.capacity_mw else "pu"
+
+
+class PortfolioSettings(Settings):
+    name: Name
+    sites: Annotated[tuple[Name, ...], Field(min_length=1), AfterValidator(_each_once)]
+    ramps: RampSettings = RampSettings()

@@ -18,7 +18,7 @@ from pydantic import (
 
 from agents.arrays import Floats
 from agents.clock import to_datetime
-from agents.settings import Name
+from agents.settings import Name, SiteSettings
 
 MAX_MESSAGE_BYTES = 900_000
 """Under Kafka's default limit of 1 MB."""
@@ -75,6 +75,11 @@ def decimals(capacity: float, digits: int = 3) -> int:
     (3, 3, 1)
     """
     return max(0, digits - math.floor(math.log10(capacity)))
+
+
+def in_site_unit(settings: SiteSettings, shares: Floats) -> Floats:
+    rounded: Floats = (shares * settings.scale).round(decimals(settings.scale, 4))
+    return np.minimum(rounded, settings.scale)
 
 
 def explain(error: ValidationError) -> str:

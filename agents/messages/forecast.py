@@ -20,6 +20,20 @@ class PossibleHold(Part):
     )
 
 
+class Affected(Part):
+    code: str
+    sites: list[str]
+
+
+class Makeup(Part):
+    """The members behind a portfolio's forecast."""
+
+    count: int
+    late: list[str] = Field(description="Those covered by an earlier forecast of theirs")
+    stand_ins: list[str] = Field(description="Those with no forecast, for which any output is allowed for")
+    conditions: list[Affected] = Field(description="Which members have each of the portfolio's conditions")
+
+
 class Forecast(Message):
     """Entry k of each array is for the step that ends k + 1 steps after `issue_time`."""
 
@@ -38,6 +52,9 @@ class Forecast(Message):
         description="Measurements of the last steps, ending at issue_time and scaled up to full "
         "availability; null where missing or curtailed"
     )
+    measured: VectorWithGaps | None = Field(
+        None, description="The steps of recent as they were measured, if an outage or limit makes them differ"
+    )
     available: Vector | None = Field(None, description="Capacity in service, if any lead has less than all")
     limit: Vector | None = Field(
         None,
@@ -45,3 +62,4 @@ class Forecast(Message):
     )
     conditions: list[str] = Field([], description="The codes of the findings that hold at issue_time")
     hold: PossibleHold | None = Field(None, description="The quantiles already allow for it")
+    members: Makeup | None = Field(None, description="Of a portfolio")

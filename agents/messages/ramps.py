@@ -64,6 +64,11 @@ class MeasuredRamp(Part):
     magnitude: float
 
 
+class MemberPart(Part):
+    site: str
+    magnitude: float = Field(description="Its part of the ramp's size")
+
+
 class Alert(Message):
     """One turn in the life of an alert."""
 
@@ -79,4 +84,7 @@ class Alert(Message):
     ramp: RampEvent = Field(description="As last forecast")
     measured: MeasuredRamp | None = Field(
         None, description="What happened if closed, or has so far if under way"
+    )
+    drivers: list[MemberPart] | None = Field(
+        None, description="In a portfolio, the ten members that move most with the ramp, largest first"
     )

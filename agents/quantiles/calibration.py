@@ -5,6 +5,7 @@ Hits are counted apart for low, middle and high forecasts, as a power curve drif
 """
 
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,18 +16,22 @@ from agents.stored import stored
 TRACKED = (10 * MINUTE, 30 * MINUTE, *(hours * HOUR for hours in (1, 2, 4, 8, 12, 18, 24, 48, 72)))
 """The leads that are judged. The others borrow from their neighbours."""
 
-_MEMORY = 360
-"""Judged forecasts, one an hour, over which a hit fades to 1/e."""
-
-_PRIOR = 20
-"""The model's own levels count as this many hits."""
-
 _BANDS, _BAND_SPACING = 3, 0.35
 _KNOTS = np.array([0, 4, 9, 19, 29, 39, 49, 59, 69, 79, 89, 94, 98])
 _KNOT_LEVELS = LEVELS[_KNOTS]
 _MEDIAN = 6
 _FULL = 65535
 """Capacity, in the 16-bit integers of the pending forecasts."""
+
+
+class Pace(NamedTuple):
+    """A hit fades to 1/e over `memory` judged hours. The model's own levels count as `prior` hits."""
+
+    memory: int
+    prior: int
+
+
+_OF_A_SITE = Pace(memory=360, prior=20)
 
 
 @stored("calibration")
@@ -43,7 +48,7 @@ class Calibration:
     pending: dict[int, Ints] = field(default_factory=dict)
 
 
-def learn(calibration: Calibration, time: int, measured: float) -> Calibration:
+def learn(calibration: Calibration, time: int, measured: float, pace: Pace = _OF_A_SITE) -> Calibration:
     """Judge the forecasts that were made for `time`. NaN teaches nothing."""
     due = [
         (row, issue[row])
@@ -54,12 +59,12 @@ def learn(calibration: Calibration, time: int, measured: float) -> Calibration:
         return calibration
     excess, counts = calibration.excess.copy(), calibration.counts.copy()
     for row, forecast in due:
-        _count_hit(excess[row], counts[row], forecast.astype(np.int64), round(measured * _FULL))
+        _count_hit(excess[row], counts[row], forecast.astype(np.int64), round(measured * _FULL), pace.memory)
     return replace(calibration, excess=excess, counts=counts)
 
 
 def calibrate(
-    calibration: Calibration, issue_time: int, step: int, quantiles: Floats
+    calibration: Calibration, issue_time: int, step: int, quantiles: Floats, pace: Pace = _OF_A_SITE
 ) -> tuple[Calibration, Floats]:
     """Adjust one issue's quantiles, [lead, 99], and remember them until they can be judged."""
     horizon = len(quantiles) * step
@@ -70,7 +75,7 @@ def calibrate(
     judged = np.flatnonzero(calibration.counts.any(axis=1))
     if not len(judged):
         return calibration, quantiles
-    reached = _KNOT_LEVELS + calibration.excess[judged] / (calibration.counts[judged, :, None] + _PRIOR)
+    reached = _KNOT_LEVELS + calibration.excess[judged] / (calibration.counts[judged, :, None] + pace.prior)
     place = np.interp(np.arange(step, horizon + 1, step), np.take(TRACKED, judged), np.arange(len(judged)))
     return calibration, _shift_levels(quantiles, reached, place)
 
@@ -93,12 +98,12 @@ def _band_position(median: float) -> float:
 
 
 @compiled
-def _count_hit(excess: Floats, counts: Floats, forecast: Ints, measured: int) -> None:
+def _count_hit(excess: Floats, counts: Floats, forecast: Ints, measured: int, memory: int) -> None:
     """A measurement at a bound could hold any rank among the quantiles there, so it counts at each alike."""
     at_zero, at_capacity = (forecast[-2] + 1) / 100, (forecast[-1] + 1) / 100
     for band in range(_BANDS):
         weight = _share(_band_position(forecast[_MEDIAN] / _FULL), band)
-        counts[band] = counts[band] * (1 - 1 / _MEMORY) + weight
+        counts[band] = counts[band] * (1 - 1 / memory) + weight
         for knot, level in enumerate(_KNOT_LEVELS):
             if measured <= 0:
                 hit = min(level / at_zero, 1.0)
@@ -106,7 +111,7 @@ def _count_hit(excess: Floats, counts: Floats, forecast: Ints, measured: int) ->
                 hit = 1 - min((1 - level) / at_capacity, 1.0)
             else:
                 hit = 1.0 if measured <= forecast[knot] else 0.0
-            excess[band, knot] = excess[band, knot] * (1 - 1 / _MEMORY) + weight * (hit - level)
+            excess[band, knot] = excess[band, knot] * (1 - 1 / memory) + weight * (hit - level)
 
 
 @compiled

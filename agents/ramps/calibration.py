@@ -7,6 +7,7 @@ from agents.arrays import Flags, Floats
 
 FREEDOM = 20
 """The first two inputs, which set the level and the slope, are penalised this many times less."""
+LEAST_SPREAD = 0.02
 MARGIN = 0.004
 """Keeps the log-odds finite, and alike for few scenarios and for many."""
 
@@ -30,7 +31,7 @@ def fit_weights(share: Floats, inputs: Floats, happened: Flags, pull: float) -> 
     """
     if not len(share):
         return np.zeros(inputs.shape[1])
-    centre, spread = inputs.mean(axis=0), np.maximum(inputs.std(axis=0), 0.02)
+    centre, spread = inputs.mean(axis=0), np.maximum(inputs.std(axis=0), LEAST_SPREAD)
     centre[0], spread[0] = 0, 1
     standard, offset = (inputs - centre) / spread, log_odds(share)
     penalty = np.full(len(centre), pull)

@@ -39,7 +39,12 @@ def fit_correlation(quantiles: Floats, outcomes: Floats, step: int) -> Floats:
     below = (quantiles < outcomes[..., None] - TIE).sum(axis=-1)
     up_to = (quantiles <= outcomes[..., None] + TIE).sum(axis=-1)
     scores = ndtri((below + up_to + 1) / (2 * (quantiles.shape[-1] + 1)))
-    return _normalised(scores.T @ scores + PRIOR_ISSUES * generic_correlation(outcomes.shape[1], step))
+    return correlation_of(scores.T @ scores, step)
+
+
+def correlation_of(products: Floats, step: int) -> Floats:
+    """From the summed products of normal scores, [lead, lead]."""
+    return _normalised(products + PRIOR_ISSUES * generic_correlation(len(products), step))
 
 
 def _normalised(covariance: Floats) -> Floats:

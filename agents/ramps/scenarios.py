@@ -7,6 +7,8 @@ from statistics import NormalDist
 import numpy as np
 
 from agents.arrays import LEVELS, Floats, compiled
+from agents.conditions.holds import Hold
+from agents.messages.forecast import PossibleHold
 
 SCENARIOS = 1000
 
@@ -43,6 +45,13 @@ def draw_scenarios(start: float, quantiles: Floats, scores: Floats) -> Floats:
     _inverse_transform(np.array(quantiles, dtype=np.float64, order="C"), scores, _PLACES, paths)
     paths[0] = paths[1] if np.isnan(start) else start
     return paths
+
+
+def held_scenarios(held: PossibleHold, capacity: float, scores: Floats, ranks: Floats) -> Floats:
+    """[lead, scenario]: each is a free one beneath a ceiling of its own, which its rank picks."""
+    leads = len(scores)
+    hold = Hold(held.levels / capacity, held.probability[:leads], held.floor[:leads] / capacity)
+    return hold.paths(draw_scenarios(0.0, held.free[:leads] / capacity, scores)[1:], ranks)
 
 
 @compiled

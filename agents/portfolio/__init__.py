@@ -1,0 +1,1 @@
+"""Many farms as one: their forecasts are joined, drawn from together, and summed."""
