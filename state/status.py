@@ -32,6 +32,7 @@ class SiteStatus:
     live: bool = False
     counts: dict[str, int] = field(default_factory=dict)
     scores: dict[int, RollingScore] = field(default_factory=dict)
+    members: list[str] | None = None
     problem: str | None = None
     weather_problem: str | None = None
     findings: list[dict[str, str]] = field(default_factory=list)

@@ -19,6 +19,9 @@ from redis.exceptions import RedisError
 
 from agents.clock import HOUR, to_datetime
 from agents.messages.inputs import Deadline, Readings, Schedule
+from agents.portfolio.joining import contributions
+from agents.portfolio.roster import portfolio_of
+from agents.settings import PortfolioSettings
 from state.models import ModelStore
 from state.status import read_statuses
 from stream.links.connections import Servers, kafka_options, redis_client
@@ -95,8 +98,14 @@ class FaultRun:
             site.name: untidy_events(site, hours, seed + number, site.name not in self.may_misroute)
             for number, site in enumerate(self.sites)
         }
+        # Their members are spread over the partitions, and so over the workers. Some are in both.
+        names = [site.name for site in self.sites]
+        self.portfolios = {"All": names, "Every other": names[::2]}
+        assert all(
+            len({home_partition(name, PARTITIONS) for name in its}) > 1 for its in self.portfolios.values()
+        )
         self.config = write_config(
-            folder, self.servers, partitions=PARTITIONS, session_timeout=SESSION_TIMEOUT
+            folder, self.servers, self.portfolios, partitions=PARTITIONS, session_timeout=SESSION_TIMEOUT
         )
         self.workers, self.started, self.wrong_partition = [], [], {}
         self.sent_until = FIRST_ISSUE - 1000 * HOUR
@@ -254,7 +263,8 @@ class FaultRun:
 
     async def _clocks(self):
         found = {one.name: one for one in await read_statuses(self.client, self.servers.key_prefix)}
-        return [found[site.name].clock if site.name in found else None for site in self.sites]
+        names = (*self.events, *self.portfolios)
+        return [found[name].clock if name in found else None for name in names]
 
     async def _caught_up(self):
         async def is_so():
@@ -280,10 +290,10 @@ class FaultRun:
             await worker.ready()
 
     async def _all_is_committed(self):
-        """Then the ramp agent has finished too."""
+        """Then the ramp and portfolio agents have finished too."""
         with suppress(KafkaError):
             offsets = await committed_offsets(self.servers, PARTITIONS)
-            for topic in ("scada", "forecasts"):
+            for topic in ("scada", "forecasts", "members"):
                 for partition in range(PARTITIONS):
                     start = offsets.get((self.servers.topic(topic), partition), 0)
                     if [records async for records in read_log(self.servers, topic, partition, start)]:
@@ -291,12 +301,21 @@ class FaultRun:
             return True
 
     def _unbroken_run(self):
-        expected = {}
-        for site in self.sites:
-            for output in in_process.run(site, [trained_model()], self.events[site.name]):
-                envelope = envelope_of(output)
-                expected[output.id] = _digest(envelope.payload)
-                self.report.expected[envelope.topic] += 1
+        sites, expected = {site.name: site for site in self.sites}, {}
+        outputs = [
+            one
+            for site in self.sites
+            for one in in_process.run(site, [trained_model()], self.events[site.name])
+        ]
+        forecasts = sorted((one for one in outputs if one.type == "forecast"), key=lambda one: one.issue_time)
+        for name, members in self.portfolios.items():
+            portfolio = portfolio_of(PortfolioSettings(name=name, sites=members), sites)
+            events = [(0, next(contributions(one, [name]))) for one in forecasts if one.site in members]
+            outputs += in_process.run_portfolio(portfolio, events)
+        for output in outputs:
+            envelope = envelope_of(output)
+            expected[output.id] = _digest(envelope.payload)
+            self.report.expected[envelope.topic] += 1
         return expected
 
     async def _compare(self, expected):

@@ -14,6 +14,6 @@ async def test_no_fault_loses_or_changes_an_output(private_kafka, private_redis,
 
     assert (report.missing, report.differing, report.unexpected) == ([], [], [])
     assert set(report.recovery_s) == set(KINDS)
-    assert report.expected["forecasts"] == 6 * 60 and report.expected["alerts"]
+    assert report.expected["forecasts"] == (6 + 2) * 60 and report.expected["alerts"]
     assert {status for status, _ in report.stops} == {0}
     assert report.unplanned_exits == report.reported_losses == []

@@ -87,12 +87,15 @@ async def eventually(question, patience_s=PATIENCE_S, every_s=0.05):
         await asyncio.sleep(every_s)
 
 
-def write_config(folder, servers=None, **keys):
+def write_config(folder, servers=None, portfolios=None, **keys):
     if servers:
         keys = {"broker": servers.broker, "redis": servers.redis, "prefix": servers.prefix} | keys
     lines = [f"{key} = {json.dumps(value)}" for key, value in ({"data": "."} | keys).items()]
+    lines.append("http.port = 0")
+    for name, sites in (portfolios or {}).items():
+        lines += ["[[portfolios]]", f"name = {json.dumps(name)}", f"sites = {json.dumps(sites)}"]
     path = folder / "gustline.toml"
-    path.write_text("\n".join([*lines, "http.port = 0", ""]))
+    path.write_text("\n".join([*lines, ""]))
     return path
 
 

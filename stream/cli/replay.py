@@ -1,22 +1,25 @@
 """gustline replay"""
 
-from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
-from typer import Option
+from typer import Context, Option
 
-from agents.errors import GustlineError
 from stream.cli.flags import options as flags
+
+if TYPE_CHECKING:
+    from stream.replay.plan import Plan
 
 
 def replay(
-    power: flags.PowerFiles,
+    context: Context,
     train_until: Annotated[
         str,
         Option(metavar="TIME", help="Train on what was known then, and issue the first forecast. In UTC."),
     ],
     out: Annotated[Path, Option(metavar="DIR", help="The folder for the forecasts, scores and report.")],
+    power: flags.FleetOrPowerFiles = None,
+    config: flags.FleetFile = None,
     weather: flags.WeatherFiles = None,
     weather_delay: flags.WeatherDelay = None,
     location: flags.LocationFlag = None,
@@ -48,40 +51,30 @@ def replay(
     ] = None,
 ) -> None:
     """Train on history, stream the rest through the agents, and score the forecasts."""
-    from stream.cli.flags.parsing import parse_location, parse_time, site_settings
-    from stream.cli.flags.reading import read_site_power, read_site_weather
-    from stream.files.tables import ReadOptions
+    from stream.cli.flags import fleet
+    from stream.cli.flags.parsing import parse_time
+    from stream.config.loading import load_client_config
     from stream.replay.plan import plan_replay
-    from stream.replay.run import driver_for
-    from stream.terminal.replay import show_replays
+    from stream.replay.run import engine_for
+    from stream.terminal.replay import show_fleet, show_replay
 
     start = parse_time("--train-until", train_until)
     end = None if until is None else parse_time("--until", until)
-    columns = list(dict.fromkeys(power_column or []))
-    if len(columns) > 1 and site:
-        raise GustlineError("several sites are named after their columns, so leave out --site")
-    sites = (
-        dict(zip(columns, columns, strict=True))
-        if len(columns) > 1
-        else {site or "farm": next(iter(columns), None)}
-    )
-    chosen: dict[str, object] = {
-        "step": step,
-        "horizon": horizon,
-        "method": method,
-        "retrain": retrain,
-        "target": target,
-    }
-    chosen["cut_out"] = cut_out
-    settings = [site_settings(capacity, name=name, weather_only=weather_only, **chosen) for name in sites]
-    driver = driver_for(broker, redis)
+    if power:
+        sites, chosen = fleet.sites_of_columns(context, load_client_config(config) if config else None), []
+    else:
+        configuration = load_client_config(config)
+        sites = fleet.configured_sites(context, configuration)
+        chosen = [one for one in configuration.portfolios if site in (None, one.name)]
+    given = fleet.given_settings(context)
+    sites = [one._replace(settings=fleet.changed(one.settings, given)) for one in sites]
+    portfolios = fleet.replayed_portfolios(chosen, sites)
+    engine = engine_for(broker, redis)
 
-    place = parse_location(location)
-    options = ReadOptions(None, time_column, unit, timezone, label, date_order, decimal, target, place)
-    options_by_site = [replace(options, power_column=column) for column in sites.values()]
-    tables = [read_site_power(one, power, its) for one, its in zip(settings, options_by_site, strict=True)]
-    sources = read_site_weather(weather, power, options_by_site[0], weather_delay)
-    plans = [
-        plan_replay(one, table, sources, start, end) for one, table in zip(settings, tables, strict=True)
-    ]
-    show_replays(plans, out, driver)
+    def plan_of(one: fleet.SiteWithFiles) -> "Plan":
+        return plan_replay(one.settings, *one.read(), start, end)
+
+    if power and len(sites) == 1:
+        show_replay(plan_of(sites[0]), out, engine)
+    else:
+        show_fleet(fleet.for_each_site(plan_of, sites), portfolios, out, engine)

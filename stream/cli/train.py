@@ -1,5 +1,7 @@
 """gustline train"""
 
+from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Context, Option
@@ -10,12 +12,13 @@ from stream.cli.flags import options as flags
 
 if TYPE_CHECKING:
     from agents.settings import SiteSettings
+    from stream.cli.flags.fleet import SiteWithFiles
     from stream.config.loading import Config
 
 
 def train(
     context: Context,
-    power: flags.PowerFiles,
+    power: flags.FleetOrPowerFiles = None,
     weather: flags.WeatherFiles = None,
     weather_delay: flags.WeatherDelay = None,
     location: flags.LocationFlag = None,
@@ -41,42 +44,36 @@ def train(
     data: installation.DataFolder = None,
     config: installation.ConfigFile = None,
 ) -> None:
-    """Fit a site's models from files, and store them for `serve`."""
+    """Fit the models of a site, or of all configured sites, from files, and store them for `serve`."""
+    from stream.cli.flags import fleet
+    from stream.cli.flags.parsing import parse_time
+    from stream.config.loading import load_client_config
+
+    end = None if until is None else parse_time("--until", until)
+    configuration, given = load_client_config(config, data=data), fleet.given_settings(context)
+    sites = fleet.sites_of_columns(context, None) if power else fleet.configured_sites(context, configuration)
+    sites = [one._replace(settings=_settings(configuration, one.settings.name, given)) for one in sites]
+    if power:
+        _train(configuration.data, end, sites[0])
+    else:
+        fleet.check_portfolios(configuration, sites)
+        fleet.for_each_site(partial(_train, configuration.data, end), sites)
+
+
+def _train(data: Path, end: int | None, site: "SiteWithFiles") -> None:
     from agents import training
     from agents.clock import format_time
     from agents.conditions.findings import as_line
     from state.models import ModelStore
-    from stream.cli.flags.parsing import parse_location, parse_time, site_settings
-    from stream.cli.flags.reading import note, read_site_power, read_site_weather
-    from stream.config.loading import load_client_config
-    from stream.files.tables import ReadOptions
+    from stream.cli.flags.reading import note
     from stream.sources import feed
 
-    end = None if until is None else parse_time("--until", until)
-    configuration = load_client_config(config, data=data)
-    chosen: dict[str, object] = {
-        "step": step,
-        "horizon": horizon,
-        "method": method,
-        "retrain": retrain,
-        "target": target,
-    }
-    chosen["cut_out"] = cut_out
-    chosen_settings = site_settings(capacity, name=site or "farm", weather_only=weather_only, **chosen)
-    given = [key for key in (*chosen, "weather_only") if _was_given(context, key)]
-    settings = _settings(configuration, chosen_settings, given + ["capacity_mw"] * bool(capacity))
-    store = ModelStore(configuration.data)
+    settings, store = site.settings, ModelStore(data)
     store.check_shape(settings)
-
-    place = parse_location(location) or settings.location
-    options = ReadOptions(
-        power_column, time_column, unit, timezone, label, date_order, decimal, settings.target, place
-    )
-    readings = read_site_power(settings, power, options)
-    history = feed.history(settings, readings, read_site_weather(weather, power, options, weather_delay), end)
+    history = feed.history(settings, *site.read(), end)
     note(f"Training on {int(history.teaches.sum()):,} steps and {len(history.runs):,} weather runs.")
     model = training.train(settings, history)
-    if weather and not model.uses_weather:
+    if site.files.weather and not model.uses_weather:
         note(training.WEATHER_UNUSED + model.version)
     for finding in model.findings:
         print(as_line(finding.as_json()))
@@ -87,28 +84,18 @@ def train(
     )
 
 
-def _was_given(context: Context, flag: str) -> bool:
-    source = context.get_parameter_source(flag)
-    return source is not None and source.name == "COMMANDLINE"
-
-
-def _settings(config: "Config", from_flags: "SiteSettings", given: list[str]) -> "SiteSettings":
+def _settings(config: "Config", name: str, given: dict[str, Any]) -> "SiteSettings":
     """A site that is stored or configured keeps the settings that no flag changes."""
-    from pydantic import ValidationError
-
-    from agents.messages.base import explain
     from agents.settings import SiteSettings
     from state.models import ModelStore
+    from stream.cli.flags.fleet import changed
 
-    stored = ModelStore(config.data).catalogue(from_flags.name)
-    values: dict[str, Any] = dict(stored.settings if stored and stored.versions else from_flags)
-    values.update({key: getattr(from_flags, key) for key in given})
-    for configured in (site for site in config.sites if site.name == from_flags.name):
-        for key in configured.model_fields_set:
-            if key in given and values[key] != getattr(configured, key):
-                raise GustlineError(f"{config.file} gives {configured.name!r} another {key}: change it there")
+    if any(portfolio.name == name for portfolio in config.portfolios):
+        raise GustlineError(f"{name!r} is a portfolio, which needs no training: train its sites")
+    stored, values = ModelStore(config.data).catalogue(name), dict(given)
+    for configured in (site for site in config.sites if site.name == name):
+        for key in configured.model_fields_set - (given.keys() & {"location"}):
+            if key in given and given[key] != getattr(configured, key):
+                raise GustlineError(f"{config.file} gives {name!r} another {key}: change it there")
             values[key] = getattr(configured, key)
-    try:
-        return SiteSettings(**values)
-    except ValidationError as error:
-        raise GustlineError(explain(error)) from error
+    return changed(stored.settings if stored and stored.versions else SiteSettings(name=name), values)

@@ -5,16 +5,17 @@ import re
 import tomllib
 from collections import Counter
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
-from pydantic import ConfigDict, Field, PrivateAttr, ValidationError, field_validator
+from pydantic import ConfigDict, Field, PrivateAttr, ValidationError, field_validator, model_validator
 
 from agents.clock import MINUTE
 from agents.errors import GustlineError
 from agents.messages.base import explain
 from agents.methods import METHODS
-from agents.settings import Duration, Settings, SiteSettings
+from agents.settings import Duration, PortfolioSettings, Settings, SiteSettings
 from state.archive import DEFAULT_KB
+from stream.config.fleet import SiteFiles, check_names, without_files
 from stream.config.http import HttpSettings
 from stream.config.open_meteo import OpenMeteoSettings, weather_model
 from stream.config.subscriptions import Subscriptions
@@ -25,7 +26,7 @@ DEFAULT_FILE = Path("gustline.toml")
 
 _IN_TERMS_OF_TOML = {
     "Extra inputs are not permitted": "unknown key",
-    "^(sites|subscriptions): Input should be a valid tuple": r"start each of the \1 with [[\1]]",
+    "^(sites|portfolios|subscriptions): Input should be a valid tuple": r"start each of the \1 with [[\1]]",
     "Input should be a valid tuple": "must be a list, in square brackets",
     r"Input should be a valid dictionary or instance of \w+": "must be a table of keys",
 }
@@ -49,8 +50,10 @@ class Config(Settings):
     open_meteo: OpenMeteoSettings = OpenMeteoSettings()
     subscriptions: Subscriptions = ()
     sites: tuple[SiteSettings, ...] = ()
+    portfolios: tuple[PortfolioSettings, ...] = ()
 
     _file: Path | None = PrivateAttr(None)
+    _files: dict[str, SiteFiles] = PrivateAttr({})
 
     @field_validator("prefix")
     @classmethod
@@ -76,6 +79,16 @@ class Config(Settings):
                 raise ValueError(str(error)) from None
         return sites
 
+    @model_validator(mode="after")
+    def _names_are_apart(self) -> Self:
+        check_names(self.sites, self.portfolios)
+        return self
+
+    @property
+    def files(self) -> dict[str, SiteFiles]:
+        """By site, for those that have any."""
+        return self._files
+
     @property
     def file(self) -> Path | None:
         """Where this was read from."""
@@ -90,8 +103,9 @@ class Config(Settings):
 
 
 _TABLES: dict[str, type[Settings]] = {"http": HttpSettings, "open_meteo": OpenMeteoSettings}
+_FLEET = ("sites", "portfolios")
 _FROM_ENVIRONMENT = [
-    *(("", name) for name in Config.model_fields if name not in (*_TABLES, "subscriptions", "sites")),
+    *(("", name) for name in Config.model_fields if name not in (*_TABLES, "subscriptions", *_FLEET)),
     *((table, key) for table, settings in _TABLES.items() for key in settings.model_fields),
 ]
 _ONLY_FOR_SERVING = ("http", "open_meteo", "subscriptions")
@@ -134,19 +148,27 @@ def _load(file: Path | None, flags: dict[str, Any], unread: tuple[str, ...]) -> 
     return config
 
 
-def read_sites(file: Path) -> tuple[SiteSettings, ...]:
-    """The one part of the file that a running worker reads again."""
-    return _validated({"sites": _read(file, _ONLY_FOR_SERVING).get("sites", ())}, file).sites
+def read_fleet(file: Path) -> Config:
+    """The sites and portfolios alone: the part of the file that a running worker reads again."""
+    return _validated(
+        {key: one for key, one in _read(file, _ONLY_FOR_SERVING).items() if key in _FLEET}, file
+    )
 
 
 def _validated(fields: dict[str, Any], file: Path | None) -> Config:
     try:
-        return Config.model_validate(fields)
+        fields, files = without_files(fields)
+        config = Config.model_validate(fields)
     except ValidationError as error:
         cause = explain(error)
         for pattern, plainer in _IN_TERMS_OF_TOML.items():
             cause = re.sub(pattern, plainer, cause)
         raise GustlineError(f"{file or 'configuration'}: {cause}") from None
+    folder = file.parent if file else Path()
+    config._files = {
+        site.name: its.under(folder) for site, its in zip(config.sites, files, strict=False) if its
+    }
+    return config
 
 
 def _read(file: Path, unread: tuple[str, ...]) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from rich.console import Console
 from agents.clock import DAY, HOUR, to_seconds
 from agents.messages.forecast import Forecast
 from agents.messages.ramps import Alert, RampOutlook
-from agents.settings import SiteSettings
+from agents.settings import PortfolioSettings, SiteSettings
 from agents.training import train
 from state.models import ModelStore
 from stream.config.http import HttpSettings
@@ -32,7 +32,9 @@ from stream.service.worker import running
 from stream.sources.feed import Timed, events, history
 from stream.terminal.messages import SHOWN
 
-CAPACITIES_MW = {"Simulated ridge": 50.0, "Simulated coast": 120.0, "Simulated plain": 24.0}
+CAPACITIES_MW = {"Simulated coast": 120.0, "Simulated ridge": 50.0, "Simulated plain": 24.0}
+"""In the order in which the weather reaches them."""
+PORTFOLIO = PortfolioSettings(name="Simulated region", sites=tuple(CAPACITIES_MW))
 TRAINING_DAYS = 45
 PAST_DAYS = 21
 """The stream starts this long ago. Once it has caught up, it goes on in real time."""
@@ -59,7 +61,9 @@ def run_demo(hours: int | None) -> None:
         _train(farms, start, ModelStore(Path(folder)))
         console.print("Starting the embedded broker, Valkey and a Faust worker.")
         http = HttpSettings(port=free_port(HttpSettings().port))
-        config = Config(data=Path(folder), partitions=1, session_timeout=4, http=http)
+        config = Config(
+            data=Path(folder), partitions=1, session_timeout=4, http=http, portfolios=(PORTFOLIO,)
+        )
         with embedded_servers(config.data) as servers:
             last = start + (hours * HOUR if hours else (PAST_DAYS + FUTURE_DAYS) * DAY)
             asyncio.run(_stream(config, servers, farms, start, last, console))
@@ -70,9 +74,9 @@ def _simulate(start: int) -> Farms:
     days, first = TRAINING_DAYS + PAST_DAYS + FUTURE_DAYS, start - TRAINING_DAYS * DAY
     return {
         SiteSettings(name=name, capacity_mw=capacity, retrain="never"): simulate_farm(
-            days, seed, first, capacity
+            days, start=first, capacity_mw=capacity, downwind=place
         )
-        for seed, (name, capacity) in enumerate(CAPACITIES_MW.items())
+        for place, (name, capacity) in enumerate(CAPACITIES_MW.items())
     }
 
 
@@ -96,7 +100,8 @@ async def _stream(
     config: Config, servers: Servers, farms: Farms, start: int, last: int, console: Console
 ) -> None:
     speed = HOUR / 2 if console.is_terminal else 4 * HOUR
-    unfinished = {site.name for site in farms}
+    names = [PORTFOLIO.name, *CAPACITIES_MW]
+    unfinished = set(names)
     async with (
         running(config, servers) as worker,
         watching(servers, "forecasts", "ramps", "alerts") as payloads,
@@ -117,7 +122,7 @@ async def _stream(
                 elif isinstance(message, RampOutlook) and to_seconds(message.issue_time) == last:
                     unfinished.discard(message.site)
 
-        with Screen(console, worker.url, [site.name for site in farms]) as screen:
+        with Screen(console, worker.url, names) as screen:
             await _until_one_ends(feed(), show(screen), worker.failure())
 
 

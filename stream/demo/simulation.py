@@ -25,6 +25,7 @@ RUN_DELAY = 4 * HOUR
 RUN_LENGTH = 60 * HOUR
 
 _TICK = 5 * MINUTE
+_TRAVEL = 40 * MINUTE
 _MARGIN = 4 * DAY
 """Wind is simulated this far beyond both ends, for the runs that reach there."""
 
@@ -41,17 +42,23 @@ class SimulatedFarm:
 
 
 def simulate_farm(
-    days: float, seed: int = 0, start: int = START, capacity_mw: float = 50.0, step_s: int = HOUR
+    days: float,
+    seed: int = 0,
+    start: int = START,
+    capacity_mw: float = 50.0,
+    step_s: int = HOUR,
+    downwind: int = 0,
 ) -> SimulatedFarm:
     """Readings in MW, `step_s` apart (a multiple of five minutes), and hourly wind at 100 m every six hours.
 
-    With the same seed and start, a longer simulation begins with the shorter one.
+    With the same seed and start, a longer simulation begins with the shorter one. Farms of one seed share
+    their weather systems and half of their forecasts' error; each place `downwind` gets the weather later.
     """
     end = start + round(days * DAY)
     times = np.arange(start - _MARGIN, end + _MARGIN, _TICK) + _TICK
     weather_rng, local_rng, forecast_rng = np.random.default_rng(seed).spawn(3)
-    speed, direction = _regional_wind(weather_rng, times)
-    power = capacity_mw * _farm_output(local_rng, speed, direction)
+    speed, direction = np.roll(_regional_wind(weather_rng, times), downwind * _TRAVEL // _TICK, axis=1)
+    power = capacity_mw * _farm_output(_of_place(local_rng, downwind), speed, direction)
 
     ticks = step_s // _TICK
     ends = np.flatnonzero((times > start) & (times <= end) & (times % step_s == 0))
@@ -59,7 +66,7 @@ def simulate_farm(
     readings = pd.DataFrame({"power": means.round(4)}, index=_utc(times[ends]).rename("time"))
 
     issues = np.arange(start - start % RUN_EVERY - RUN_EVERY, end - RUN_DELAY + 1, RUN_EVERY)
-    runs = _weather_runs(forecast_rng, issues, times, speed, direction)
+    runs = _weather_runs(forecast_rng, issues, times, speed, direction, downwind)
     return SimulatedFarm(
         PowerTable(readings, "MW", step_s), WeatherTable("simulated", runs), capacity_mw, start, end
     )
@@ -104,7 +111,7 @@ def _farm_output(rng: np.random.Generator, speed: Floats, direction: Floats) -> 
 
 
 def _weather_runs(
-    rng: np.random.Generator, issues: Ints, times: Ints, speed: Floats, direction: Floats
+    rng: np.random.Generator, issues: Ints, times: Ints, speed: Floats, direction: Floats, downwind: int
 ) -> pd.DataFrame:
     """Runs err in timing, speed and direction, more so further out. They share half of their error."""
     leads = np.arange(0, RUN_LENGTH + 1, HOUR)
@@ -115,7 +122,7 @@ def _weather_runs(
     def error() -> Floats:
         shared_rng, own_rng = rng.spawn(2)
         shared = _smooth_noise(shared_rng, int(hour.max()) + 1, 4)[hour]
-        own = _smooth_noise(own_rng, valid.size, 4).reshape(valid.shape)
+        own = _smooth_noise(_of_place(own_rng, downwind), valid.size, 4).reshape(valid.shape)
         return np.asarray(growth * (shared + own) / np.sqrt(2))
 
     seen_at = valid + 0.6 * HOUR * error()
@@ -131,6 +138,10 @@ def _weather_runs(
             "v_100m": (-run_speed * np.cos(run_direction)).ravel().round(2),
         }
     )
+
+
+def _of_place(rng: np.random.Generator, downwind: int) -> np.random.Generator:
+    return np.random.default_rng([int(rng.integers(2**62)), downwind]) if downwind else rng
 
 
 def _red_noise(rng: np.random.Generator, length: int, memory: float) -> Floats:

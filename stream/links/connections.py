@@ -21,7 +21,7 @@ from stream.logs import keep_secret
 if TYPE_CHECKING:
     from redis.asyncio import Redis
 
-Topic = Literal["scada", "weather", "forecasts", "ramps", "alerts", "rejected"]
+Topic = Literal["scada", "weather", "forecasts", "members", "ramps", "alerts", "rejected"]
 
 DEFAULT_PREFIX = "gustline"
 PATIENCE_S = 4.0

@@ -8,6 +8,9 @@ from agents.messages.forecast import Forecast
 from agents.messages.inputs import WeatherRun
 from agents.messages.ramps import Alert, RampOutlook
 from agents.messages.rejection import Rejection
+from agents.portfolio.joining import Joining
+from agents.portfolio.roster import Portfolio
+from agents.portfolio_agent import PortfolioState, portfolio_agent
 from agents.ramp_agent import RampState, ramp_agent
 from agents.settings import SiteSettings
 from agents.training import SiteModel
@@ -37,3 +40,10 @@ def run(settings: SiteSettings, models: Sequence[SiteModel], events: Iterable[Ti
             ramp_model = by_version[forecast.model_version].ramps
             ramp_state, messages = ramp_agent(settings, ramp_model, ramp_state, forecast)
             yield from messages
+
+
+def run_portfolio(portfolio: Portfolio, events: Iterable[tuple[int, Joining]]) -> Iterator[Output]:
+    state = PortfolioState()
+    for _, event in events:
+        state, messages, *_ = portfolio_agent(portfolio, state, event)
+        yield from messages

@@ -2,78 +2,91 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import NamedTuple
 
-from joblib import Parallel, cpu_count, delayed
+from joblib import delayed
 
 from agents.errors import GustlineError
 from agents.intake.history import RECENT, History
 from agents.messages.forecast import Forecast
+from agents.portfolio.joining import Joining
+from agents.portfolio.roster import Portfolio
 from agents.settings import SiteSettings
 from agents.training import LONGEST_HISTORY, SiteModel, challenge, train
 from stream.replay import in_process
+from stream.replay.cores import on_all_cores
 from stream.replay.in_process import Output
 from stream.replay.plan import Plan
 from stream.replay.recorder import Recorder
 from stream.report.wording import Json
 from stream.sources import feed
 
-Driver = Callable[[SiteSettings, Sequence[SiteModel], Iterable[feed.Timed]], Iterator[Output]]
+
+class Engine(NamedTuple):
+    """What drives the agents of a site, and that of a portfolio."""
+
+    site: Callable[[SiteSettings, Sequence[SiteModel], Iterable[feed.Timed]], Iterator[Output]]
+    portfolio: Callable[[Portfolio, Iterable[tuple[int, Joining]]], Iterator[Output]]
 
 
-def driver_for(broker: str | None, redis: str | None) -> Driver:
+IN_PROCESS = Engine(in_process.run, in_process.run_portfolio)
+
+
+def engine_for(broker: str | None, redis: str | None) -> Engine:
     if broker is None and redis is None:
-        return in_process.run
+        return IN_PROCESS
     if broker is None or redis is None:
         raise GustlineError("--broker and --redis go together: give both, or neither to replay in process")
     from stream.replay import through_kafka
 
-    return through_kafka.driver(broker, redis)
+    servers = through_kafka.checked(broker, redis)
+    return Engine(
+        partial(through_kafka.run, servers=servers), partial(through_kafka.run_portfolio, servers=servers)
+    )
 
 
 def train_models(plan: Plan) -> Iterator[SiteModel]:
     """The model in use from each training time on, trained on what was known by then, on all cores."""
-    in_parallel = _on_all_cores(len(plan.trainings))
+    in_parallel = on_all_cores(len(plan.trainings))
     yield from _in_use(plan, in_parallel(delayed(_train_at)(plan, time) for time in plan.trainings))
+
+
+def models_in_turn(plan: Plan) -> list[SiteModel]:
+    """The same, on one core."""
+    return list(_in_use(plan, (_train_at(plan, time) for time in plan.trainings)))
 
 
 def stream_history(
     plan: Plan,
     models: Sequence[SiteModel],
     out: Path,
-    driver: Driver = in_process.run,
-    on_forecast: Callable[[], None] = lambda: None,
+    engine: Engine = IN_PROCESS,
+    on_forecast: Callable[[Forecast], None] = lambda _: None,
 ) -> Json:
-    """Write the output files and return the scores. A replay that fails leaves earlier files as they were."""
     models = list({model.version: model for model in models}.values())
     # The days before the first issue fill the recent steps.
     events = feed.events(plan.settings, plan.power, plan.weather, plan.start - 2 * RECENT, plan.until, True)
 
     def outputs() -> Iterator[Output]:
-        for output in driver(plan.settings, models, events):
+        for output in engine.site(plan.settings, models, events):
             if isinstance(output, Forecast):
-                on_forecast()
+                on_forecast(output)
             yield output
 
+    return write_outputs(plan, models, outputs(), out)
+
+
+def write_outputs(plan: Plan, models: Sequence[SiteModel], outputs: Iterable[Output], out: Path) -> Json:
+    """Write the output files and return the scores. A replay that fails leaves earlier files as they were."""
     out.mkdir(parents=True, exist_ok=True)
     with TemporaryDirectory(dir=out, prefix=".unfinished-") as draft:
-        scores = Recorder(plan).record(outputs(), models, Path(draft))
+        scores = Recorder(plan).record(outputs, models, Path(draft))
         for file in Path(draft).iterdir():
             file.replace(out / file.name)
     return scores
-
-
-def replay_sites(plans: Sequence[Plan], folders: Sequence[Path], driver: Driver) -> Iterator[Json]:
-    """Replay each site in a process of its own, on all cores."""
-    in_parallel = _on_all_cores(len(plans))
-    jobs = zip(plans, folders, strict=True)
-    yield from in_parallel(delayed(_replay_site)(plan, folder, driver) for plan, folder in jobs)
-
-
-def _replay_site(plan: Plan, out: Path, driver: Driver) -> Json:
-    models = _in_use(plan, (_train_at(plan, time) for time in plan.trainings))
-    return stream_history(plan, list(models), out, driver)
 
 
 def _train_at(plan: Plan, time: int) -> tuple[SiteModel | None, History]:
@@ -95,8 +108,3 @@ def _in_use(plan: Plan, trained: Iterable[tuple[SiteModel | None, History]]) -> 
         incumbent = candidate or incumbent
         assert incumbent
         yield incumbent
-
-
-def _on_all_cores(jobs: int) -> Parallel:
-    # Without max_nbytes=None, large arrays would arrive read-only, and numba would compile for that too.
-    return Parallel(min(jobs, cpu_count()), return_as="generator", max_nbytes=None)

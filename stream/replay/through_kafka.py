@@ -4,10 +4,10 @@ import asyncio
 from bisect import bisect_right
 from collections.abc import AsyncGenerator, AsyncIterator, Callable, Iterable, Iterator, Sequence
 from contextlib import asynccontextmanager, suppress
-from functools import partial
 from itertools import groupby, islice
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 from uuid import uuid4
 
 from aiokafka.errors import KafkaError
@@ -15,10 +15,12 @@ from faust.types import TP
 from redis.exceptions import RedisError
 
 from agents.errors import GustlineError
-from agents.messages.base import MAX_MESSAGE_BYTES
+from agents.messages.base import MAX_MESSAGE_BYTES, Message
 from agents.messages.inputs import Event, WeatherRun
 from agents.messages.rejection import Rejection
-from agents.settings import SiteSettings
+from agents.portfolio.joining import Joining
+from agents.portfolio.roster import Portfolio
+from agents.settings import PortfolioSettings, SiteSettings
 from agents.training import SiteModel
 from state.store import Envelope
 from stream.config.loading import Config
@@ -27,10 +29,13 @@ from stream.links.probes import check_broker, check_redis
 from stream.links.topics import TOPICS, admin_client, ensure_topics
 from stream.replay.in_process import Output
 from stream.service.drivers.forecasts import ForecastDriver
+from stream.service.drivers.portfolios import PortfolioDriver
 from stream.service.drivers.ramps import RampDriver
+from stream.service.plumbing.app import Agent
 from stream.service.plumbing.log import read_log
 from stream.service.plumbing.outputs import OUTPUT_TYPES, output_in
-from stream.service.plumbing.runtime import connected
+from stream.service.plumbing.runtime import Runtime, connected
+from stream.service.plumbing.sender import Addressed
 from stream.service.worker import Worker, running_agents
 from stream.sources.feed import Timed
 
@@ -41,23 +46,41 @@ _PATIENCE_S = 60
 _TOPIC_OPTIONS = {"retention.ms": "-1"}
 
 
-def driver(
-    broker: str, redis: str
-) -> Callable[[SiteSettings, Sequence[SiteModel], Iterable[Timed]], Iterator[Output]]:
-    """`run` on these servers, once they have answered."""
+def checked(broker: str, redis: str) -> Servers:
+    """These servers, once they have answered."""
     asyncio.run(check_broker(broker))
     asyncio.run(check_redis(redis))
-    return partial(run, servers=Servers(broker, redis))
+    return Servers(broker, redis)
 
 
 def run(
     settings: SiteSettings, models: Sequence[SiteModel], events: Iterable[Timed], *, servers: Servers
 ) -> Iterator[Output]:
     """Stream events through both agents. Models are oldest first, each active from its `trained_until`."""
-    own = Servers(servers.broker, servers.redis, f"{servers.prefix}-replay-{uuid4().hex[:12]}")
     # The models are given, so the worker need keep no training history.
-    stretches = _stretches(own, settings.model_copy(update={"retrain": "never"}), models, events)
+    return _unrolled(_stretches(servers, settings.model_copy(update={"retrain": "never"}), models, events))
 
+
+def run_portfolio(
+    portfolio: Portfolio, events: Iterable[tuple[int, Joining]], *, servers: Servers
+) -> Iterator[Output]:
+    async def stretches() -> AsyncGenerator[list[Output]]:
+        total, left = portfolio.settings, iter(events)
+        chosen = PortfolioSettings(name=total.name, sites=portfolio.members, ramps=total.ramps)
+        sites = [
+            total.model_copy(update={"name": name, "capacity_mw": capacity, "method": "auto"})
+            for name, capacity in zip(portfolio.members, portfolio.capacities, strict=True)
+        ]
+        async with _private_worker(servers, [PortfolioDriver], sites=sites, portfolios=[chosen]) as worker:
+            while stretch := list(islice(left, _EVENTS_AT_ONCE)):
+                yield await _stream(
+                    worker, [(total.name, Envelope("members", _payload(one), at)) for at, one in stretch]
+                )
+
+    return _unrolled(stretches())
+
+
+def _unrolled(stretches: AsyncGenerator[list[Output]]) -> Iterator[Output]:
     async def next_stretch() -> list[Output] | None:
         return await anext(stretches, None)
 
@@ -76,7 +99,7 @@ async def _stretches(
     servers: Servers, settings: SiteSettings, models: Sequence[SiteModel], events: Iterable[Timed]
 ) -> AsyncGenerator[list[Output]]:
     starts, installed = [model.trained_until for model in models], 0
-    async with _private_worker(servers) as worker:
+    async with _private_worker(servers, [ForecastDriver, RampDriver]) as worker:
         store = worker.runtime.sites.store
         for trained, its_events in groupby(events, lambda timed: bisect_right(starts, timed[0])):
             # One at a time, since a site keeps only its newest versions.
@@ -85,16 +108,14 @@ async def _stretches(
                 store.change(settings, lambda catalogue: catalogue.activated(None))
                 installed += 1
             while stretch := list(islice(its_events, _EVENTS_AT_ONCE)):
-                yield await _stream(worker, stretch)
+                yield await _stream(worker, [(timed[1].site, _envelope(*timed)) for timed in stretch])
 
 
-async def _stream(worker: Worker, events: list[Timed]) -> list[Output]:
+async def _stream(worker: Worker, mail: list[Addressed]) -> list[Output]:
     servers, sender = worker.runtime.servers, worker.runtime.sender
     before = dict(sender.ends)
     try:
-        await asyncio.wait_for(
-            sender.send([(timed[1].site, _envelope(*timed)) for timed in events]), _PATIENCE_S
-        )
+        await asyncio.wait_for(sender.send(mail), _PATIENCE_S)
     except TimeoutError:
         raise GustlineError(f"the broker has not taken the events in {_PATIENCE_S} s") from None
     await worker.wait_until(
@@ -115,21 +136,30 @@ async def _stream(worker: Worker, events: list[Timed]) -> list[Output]:
 
 
 def _envelope(sent_at: int, event: Event) -> Envelope:
+    return Envelope("weather" if isinstance(event, WeatherRun) else "scada", _payload(event), sent_at)
+
+
+def _payload(event: Message) -> bytes:
     payload = event.model_dump_json().encode()
     if len(payload) > MAX_MESSAGE_BYTES:
         raise GustlineError(f"a message of {len(payload):,} bytes is too long for Kafka: replay in process")
-    return Envelope("weather" if isinstance(event, WeatherRun) else "scada", payload, sent_at)
+    return payload
 
 
 @asynccontextmanager
-async def _private_worker(servers: Servers) -> AsyncIterator[Worker]:
+async def _private_worker(
+    shared: Servers, drivers: Sequence[Callable[[Runtime], Agent]], **fleet: Any
+) -> AsyncIterator[Worker]:
+    servers = Servers(shared.broker, shared.redis, f"{shared.prefix}-replay-{uuid4().hex[:12]}")
     with TemporaryDirectory(prefix="gustline-replay-") as folder:
-        config = Config(data=Path(folder), partitions=1, record_days=0, session_timeout=_SESSION_TIMEOUT_S)
+        config = Config(
+            data=Path(folder), partitions=1, record_days=0, session_timeout=_SESSION_TIMEOUT_S, **fleet
+        )
         try:
             await ensure_topics(servers, 1, _TOPIC_OPTIONS)
             async with (
                 connected(config, servers) as runtime,
-                running_agents(runtime, [ForecastDriver(runtime), RampDriver(runtime)]) as worker,
+                running_agents(runtime, [driver(runtime) for driver in drivers]) as worker,
             ):
                 yield worker
         finally:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from html import escape
 from importlib.resources import files
+from typing import NamedTuple
 
 import plotly.graph_objects as go
 from plotly.offline import get_plotlyjs
@@ -20,6 +21,13 @@ _TEMPLATE = go.layout.Template(
         "yaxis": _GRID,
     }
 )
+
+
+class Link(NamedTuple):
+    """A cell of a table."""
+
+    text: str
+    address: str
 
 
 def page(title: str, parts: Iterable[str]) -> str:
@@ -43,8 +51,13 @@ def paragraph(text: str, style: str = "plain") -> str:
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    def content(cell: object) -> str:
+        if isinstance(cell, Link):
+            return f'<a href="{escape(cell.address)}">{escape(cell.text)}</a>'
+        return escape(str(cell))
+
     def row(tag: str, cells: Sequence[object]) -> str:
-        return "<tr>" + "".join(f"<{tag}>{escape(str(cell))}</{tag}>" for cell in cells) + "</tr>"
+        return "<tr>" + "".join(f"<{tag}>{content(cell)}</{tag}>" for cell in cells) + "</tr>"
 
     return f"<table>{row('th', header)}{''.join(row('td', cells) for cells in rows)}</table>"
 

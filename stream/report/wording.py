@@ -29,7 +29,7 @@ def verdict(scores: Json) -> tuple[bool, str]:
     sentence = (
         f"{headline}: over leads of {leads_of(overall)}, pinball loss is {' and '.join(margins)}. "
         f"The mean error is {error_of(scores, ours['nmae'])} {error_unit(scores)}, and "
-        f"the {_INTERVAL}% interval held {_coverage(scores, ours)} of the measurements."
+        f"the {_INTERVAL}% interval held {coverage_of(scores, ours)} of the measurements."
     )
     if codes := dict.fromkeys(finding["code"] for finding in scores["findings"]):
         sentence += f" Findings: {', '.join(codes)}."
@@ -54,7 +54,7 @@ def score_rows(scores: Json) -> tuple[list[str], list[list[str]]]:
                 for score in ("pinball", "nmae")
                 for name in ("gustline", "persistence", "climatology")
             ),
-            _coverage(scores, pooled["gustline"]),
+            coverage_of(scores, pooled["gustline"]),
         ]
         for pooled in shown + bands
     ]
@@ -105,6 +105,6 @@ def _lead(hours: float) -> str:
     return " ".join(f"{count} {unit}" for count, unit in ((whole, "h"), (minutes, "min")) if count)
 
 
-def _coverage(scores: Json, ours: Json) -> str:
+def coverage_of(scores: Json, ours: Json) -> str:
     covered = ours["coverage"][list(scores["coverages"]).index(_INTERVAL)]
     return "-" if covered is None else f"{covered:.0f}%"

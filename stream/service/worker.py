@@ -21,6 +21,7 @@ from stream.links.topics import committed_offsets, group_name, home_partition
 from stream.record.reader import RecordReader
 from stream.service.drivers.forecasts import status_of
 from stream.service.drivers.live import LiveForecastDriver, WebhookAgent
+from stream.service.drivers.portfolios import LivePortfolioDriver
 from stream.service.drivers.ramps import RampDriver
 from stream.service.plumbing.app import Agent, App, Chore, faust_app
 from stream.service.plumbing.runtime import REDIS_TIMEOUT_S, Runtime, connected
@@ -73,11 +74,14 @@ async def running(config: Config, servers: Servers) -> AsyncIterator[Worker]:
     ):
         statuses = partial(read_statuses, web_redis, servers.key_prefix)
         forecasts, ramps = LiveForecastDriver(runtime), RampDriver(runtime)
+        portfolios = LivePortfolioDriver(runtime)
+        await runtime.compute(portfolios.rosters.check)
         dispatcher = Dispatcher(WebhookQueue(runtime.redis, servers.key_prefix), config.subscriptions)
 
         async def metrics() -> bytes:
-            stopped = {*forecasts.stopped, *ramps.stopped}
+            stopped = {*forecasts.stopped, *ramps.stopped, *portfolios.stopped}
             own = {name: status_of(*one) for name, one in forecasts.running().items()}
+            own |= {name: portfolios.status(*one) for name, one in portfolios.running().items()}
             health, backlogs = runtime.health, []
             runtime.metrics.ready.set(is_ready := health.ready() is None)
             with suppress(RedisError, TimeoutError):
@@ -107,7 +111,7 @@ async def running(config: Config, servers: Servers) -> AsyncIterator[Worker]:
             deadline=config.deadline,
             record=RecordReader(config.data),
         )
-        agents: list[Agent] = [forecasts, ramps, WebhookAgent(dispatcher)]
+        agents: list[Agent] = [forecasts, ramps, portfolios, WebhookAgent(dispatcher)]
         chores: list[Chore] = [dispatcher.run, partial(retrain_when_due, runtime, forecasts)]
         chores.append(partial(poll_weather, runtime, publisher))
         async with (

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from pathlib import Path
 from tempfile import TemporaryFile
-from urllib.parse import quote
 
 from rich import box
 from rich.console import Console
@@ -11,25 +10,42 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedCo
 from rich.table import Table
 
 from agents.errors import GustlineError
+from agents.portfolio.roster import Portfolio
+from stream.replay.fleet import replay_fleet
 from stream.replay.plan import Plan
-from stream.replay.run import Driver, replay_sites, stream_history, train_models
+from stream.replay.run import Engine, stream_history, train_models
+from stream.report.fleet_index import folder_name, index_page
 from stream.report.wording import Json, alert_summary, error_unit, finding_lines, score_rows, verdict
 
+_MOST_IN_FULL = 8
+"""Of a larger fleet, only the portfolios' scores are printed."""
 
-def show_replays(plans: Sequence[Plan], out: Path, driver: Driver) -> None:
-    """One site writes into `out`; several write into a folder each."""
+
+def show_replay(plan: Plan, out: Path, engine: Engine) -> None:
     _check_writable(out)
+    with _progress() as progress:
+        models = list(progress.track(train_models(plan), len(plan.trainings), description="Training"))
+        task = progress.add_task("Forecasting", total=plan.issues)
+        scores = stream_history(plan, models, out, engine, lambda _: progress.advance(task))
+    _print_scores(scores, out)
+
+
+def show_fleet(plans: Sequence[Plan], portfolios: Sequence[Portfolio], out: Path, engine: Engine) -> None:
+    """Each site and portfolio writes into a folder of its own."""
+    _check_writable(out)
+    with _progress() as progress:
+        replays, count = replay_fleet(plans, portfolios, out, engine), len(plans) + len(portfolios)
+        results = list(progress.track(replays, count, description="Replaying"))
+    index = index_page(results, {one.settings.name: one.members for one in portfolios})
+    (out / "index.html").write_text(index, encoding="utf-8")
+    for scores in results if count <= _MOST_IN_FULL else results[len(plans) :][:_MOST_IN_FULL]:
+        _print_scores(scores, out / folder_name(scores["site"]))
+    print(f"\nAll {count:,} side by side: {out / 'index.html'}")
+
+
+def _progress() -> Progress:
     columns = ("{task.description}", BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
-    with Progress(*columns, console=Console(stderr=True)) as progress:
-        if len(plans) == 1:
-            folders, results = [out], [_replay_one(plans[0], out, driver, progress)]
-        else:
-            folders = [out / quote(plan.settings.name, safe="").replace(".", "%2E") for plan in plans]
-            results = list(
-                progress.track(replay_sites(plans, folders, driver), len(plans), description="Sites")
-            )
-    for scores, folder in zip(results, folders, strict=True):
-        _print_scores(scores, folder)
+    return Progress(*columns, console=Console(stderr=True))
 
 
 def _check_writable(out: Path) -> None:
@@ -38,12 +54,6 @@ def _check_writable(out: Path) -> None:
         TemporaryFile(dir=out).close()
     except OSError as error:
         raise GustlineError(f"--out: cannot write to the folder {out}: {error.strerror}") from error
-
-
-def _replay_one(plan: Plan, out: Path, driver: Driver, progress: Progress) -> Json:
-    models = list(progress.track(train_models(plan), len(plan.trainings), description="Training"))
-    task = progress.add_task("Forecasting", total=plan.issues)
-    return stream_history(plan, models, out, driver, lambda: progress.advance(task))
 
 
 def _print_scores(scores: Json, folder: Path) -> None:

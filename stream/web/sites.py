@@ -47,6 +47,7 @@ class Site(BaseModel):
     model_version: str | None
     counts: dict[str, int] = Field(description="What intake has met, such as late or repeated readings")
     findings: list[SiteFinding] = Field(description="What is wrong now")
+    members: list[str] | None = Field(description="The sites of a portfolio; null for a site")
 
 
 class Score(BaseModel):
@@ -101,5 +102,6 @@ def describe_site(status: SiteStatus, headline: Headline | None, now: float, dea
         weather_problem=status.weather_problem,
         model_version=status.model_version,
         counts=status.counts,
+        members=status.members,
         findings=list(map(SiteFinding.model_validate, status.findings)),
     )

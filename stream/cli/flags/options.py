@@ -9,6 +9,16 @@ PowerFiles = Annotated[
     list[Path],
     Option("--power", metavar="FILE", help="Measured power. Repeat it for a series in several files."),
 ]
+FleetOrPowerFiles = Annotated[
+    list[Path] | None,
+    Option(
+        "--power", metavar="FILE", help="Measured power; may be repeated. Default: each configured site's."
+    ),
+]
+FleetFile = Annotated[
+    Path | None,
+    Option("--config", metavar="FILE", help="Sites and portfolios, with their files and settings."),
+]
 WeatherFiles = Annotated[
     list[Path] | None,
     Option("--weather", metavar="FILE", help="Forecasts: a file, pattern or folder. May be repeated."),

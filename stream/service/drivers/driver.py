@@ -6,7 +6,7 @@ docs/reference/service.md says why this order loses nothing.
 import logging
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import islice
@@ -100,6 +100,14 @@ class Driver(ABC, Generic[State, Event]):
         """A record as it comes from its topic."""
         return Input(envelope, self.decode(envelope))
 
+    def find(self, name: str) -> ServedSite | None:
+        """The same object for as long as nothing about it changes. Raises Unreadable."""
+        return self.runtime.sites.get(name)
+
+    def others(self) -> Collection[str]:
+        """The names that are another driver's: portfolios to that of a site, and the reverse."""
+        return self.runtime.sites.portfolios
+
     def notes(self, work: Work[State]) -> tuple[bytes, str]:
         """The journal entry and the status to commit along with the state."""
         return b"", ""
@@ -120,7 +128,7 @@ class Driver(ABC, Generic[State, Event]):
         }
 
     async def handle(self, records: Sequence[Record]) -> None:
-        routed = await self.runtime.compute(lambda: route(self.runtime, records, self.receive))
+        routed = await self.runtime.compute(lambda: route(self.runtime, records, self.receive, self.others))
         await self._reject(routed.rejections, routed.strays)
         await self._run(
             routed.queues, {name: self.stopped[name] for name in routed.queues if name in self.stopped}
@@ -132,6 +140,7 @@ class Driver(ABC, Generic[State, Event]):
             # The list in Redis may have sites that were removed, or damaged, while no worker had them.
             names = set() if self._reviewed else await self.store.listed()
             names.update(await self.runtime.compute(self.runtime.sites.names), self.snapshots, self.stopped)
+            names.difference_update(self.others())
             partitions, count = self.lease.partitions, self.runtime.partitions
             self._to_review = sorted(name for name in names if home_partition(name, count) in partitions)
             self._reviewed = time.monotonic()
@@ -144,7 +153,7 @@ class Driver(ABC, Generic[State, Event]):
 
     def _needs_attention(self, name: str) -> bool:
         try:
-            return name not in self._seen or self.runtime.sites.get(name) is not self._seen[name]
+            return name not in self._seen or self.find(name) is not self._seen[name]
         except Unreadable:
             return True
 
@@ -203,7 +212,7 @@ class Driver(ABC, Generic[State, Event]):
         done, until = [], time.monotonic() + _ROUND_S
         for name in [name for name in queues if name not in problems]:
             try:
-                if site := self.runtime.sites.get(name):
+                if site := self.find(name):
                     done.append(self._advance(site, queues[name], until))
                 else:
                     problems[name] = _REMOVED
@@ -295,9 +304,8 @@ class Driver(ABC, Generic[State, Event]):
         outputs = [output for _, its_outputs in outboxes.values() for output in its_outputs]
         if not outputs:
             return
-        await self.send(
-            outputs, [(name, one) for name, (envelopes, _) in outboxes.items() for one in envelopes]
-        )
+        envelopes = [envelope for its_envelopes, _ in outboxes.values() for envelope in its_envelopes]
+        await self.send(outputs, [(one.site or "", its) for one, its in zip(outputs, envelopes, strict=True)])
         await self.store.clear_outboxes(
             {name: self.snapshots[name].version for name, (envelopes, _) in outboxes.items() if envelopes}
         )

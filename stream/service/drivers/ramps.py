@@ -1,9 +1,10 @@
-"""The driver of the ramp agent."""
+"""The driver of the ramp agent. It also passes each member's forecast on to its portfolios."""
 
 import time
 from typing import cast
 
 from agents.messages.forecast import Forecast
+from agents.portfolio.joining import contributions
 from agents.ramp_agent import RampState, ramp_agent
 from state.store import Envelope
 from stream.links.connections import Topic
@@ -28,4 +29,5 @@ class RampDriver(Driver[RampState, Forecast]):
         work.state, messages = ramp_agent(work.site.settings, model.ramps, work.state, event)
         work.outputs += messages
         if messages:
+            work.outputs += contributions(event, self.runtime.sites.member_of.get(event.site, ()))
             self.runtime.metrics.step_seconds.labels(self.name).observe(time.perf_counter() - started)

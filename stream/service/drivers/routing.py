@@ -1,7 +1,7 @@
 """Sorts records into each site's input, those that belong on another partition, and those to reject."""
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 from typing import Generic, NamedTuple, TypeVar
 
@@ -10,7 +10,7 @@ from agents.messages.base import Message
 from agents.messages.rejection import Rejection
 from agents.settings import MAX_NAME_LENGTH
 from state.store import Envelope
-from stream.links.topics import home_partition
+from stream.links.topics import INPUTS, home_partition
 from stream.service.plumbing.log import Record
 from stream.service.plumbing.runtime import Runtime
 from stream.service.plumbing.sender import Addressed
@@ -19,6 +19,7 @@ _log = logging.getLogger(__name__)
 Event = TypeVar("Event", bound=Message)
 
 UNKNOWN_SITE = "unknown site: train it, or add it to the configuration"
+NOT_A_FARM = "a portfolio takes no input: send it to its members"
 
 
 class Input(NamedTuple, Generic[Event]):
@@ -39,7 +40,10 @@ class Routed(Generic[Event]):
 
 
 def route(
-    runtime: Runtime, records: Sequence[Record], decode: Callable[[Envelope], Input[Event]]
+    runtime: Runtime,
+    records: Sequence[Record],
+    decode: Callable[[Envelope], Input[Event]],
+    others: Callable[[], Collection[str]],
 ) -> Routed[Event]:
     """A message's own `site` counts. Its key only names the site if it cannot be decoded."""
     routed: Routed[Event] = Routed()
@@ -51,10 +55,12 @@ def route(
             if home_partition(site, runtime.partitions) != partition:
                 runtime.metrics.rerouted.labels(envelope.topic).inc()
                 routed.strays.append((site, envelope))
-            elif site in routed.queues or runtime.sites.knows(site):
-                routed.queues.setdefault(site, []).append(one)
-            else:
+            elif site not in routed.queues and not runtime.sites.knows(site):
                 raise GustlineError(UNKNOWN_SITE)
+            elif site not in others():
+                routed.queues.setdefault(site, []).append(one)
+            elif envelope.topic in INPUTS:
+                raise GustlineError(NOT_A_FARM)
         except Exception as error:
             routed.rejections.append(rejection_of(envelope, site, error))
     return routed

@@ -4,6 +4,7 @@ from pydantic import ValidationError
 
 from agents.errors import GustlineError
 from agents.messages.base import explain
+from agents.messages.contribution import Contribution
 from agents.messages.forecast import Forecast
 from agents.messages.measurement import Measurement
 from agents.messages.ramps import Alert, RampOutlook
@@ -11,8 +12,8 @@ from agents.messages.rejection import Rejection
 from state.store import Envelope
 from stream.links.connections import Topic
 
-Output = Forecast | RampOutlook | Alert | Rejection | Measurement
-"""What an outbox holds. Measurements go to the record alone."""
+Output = Forecast | RampOutlook | Alert | Rejection | Measurement | Contribution
+"""What an outbox holds. Measurements go to the record alone, and contributions to portfolios."""
 
 OUTPUT_TYPES: dict[Topic, type[Output]] = {
     "forecasts": Forecast,
@@ -21,7 +22,7 @@ OUTPUT_TYPES: dict[Topic, type[Output]] = {
     "rejected": Rejection,
 }
 _TOPICS: dict[type[Output], str] = {kind: topic for topic, kind in OUTPUT_TYPES.items()}
-_TOPICS[Measurement] = "measurements"
+_TOPICS |= {Measurement: "measurements", Contribution: "members"}
 _TYPES = {topic: kind for kind, topic in _TOPICS.items()}
 
 

@@ -1,6 +1,8 @@
 """The sites of a worker: those in the configuration and those with stored models, as they are now."""
 
 import logging
+from collections import defaultdict
+from collections.abc import Iterable
 from pathlib import Path
 
 from agents.errors import GustlineError
@@ -9,7 +11,7 @@ from agents.training import GENERIC, SiteModel, generic_model
 from state.catalogue import Catalogue, shape
 from state.codec import Unreadable
 from state.models import ModelStore, read_catalogue
-from stream.config.loading import Config, read_sites
+from stream.config.loading import Config, read_fleet
 
 _log = logging.getLogger(__name__)
 
@@ -45,17 +47,23 @@ class Sites:
         self.store = ModelStore(config.data)
         self._file = config.file
         self._file_stamp: _Stamp = None
-        self._configured = {site.name: site for site in config.sites}
+        self._configure(config)
+        self.farms: set[str] = set()
         self._names_by_folder: dict[str, str | None] = {}
         self._known: dict[str, tuple[Path, _Stamp, SiteSettings | None, ServedSite]] = {}
 
     def names(self) -> set[str]:
+        """With the portfolios. `farms` then has the others."""
         self._read_configuration()
         known = self._names_by_folder
         self._names_by_folder = {
             folder: known.get(folder) or self._name_in(folder) for folder in self.store.folder_names()
         }
-        return {*self._configured, *filter(None, self._names_by_folder.values())}
+        self.farms = {
+            *self._configured,
+            *filter(None, self._names_by_folder.values()),
+        } - self.portfolios.keys()
+        return {*self.farms, *self.portfolios}
 
     def configured(self) -> list[SiteSettings]:
         self._read_configuration()
@@ -66,7 +74,7 @@ class Sites:
         if name not in self._known:
             self._read_configuration()
         try:
-            return self.get(name) is not None
+            return name in self.portfolios or self.get(name) is not None
         except Unreadable:
             return True
 
@@ -91,6 +99,20 @@ class Sites:
         """Free the models of sites that may now be another worker's."""
         self._known = {}
 
+    def check_names(self, portfolios: Iterable[str]) -> None:
+        for name in portfolios:
+            if self.store.catalogue_path(name).exists():
+                raise GustlineError(f"the portfolio {name!r} has the name of a site in the data folder")
+
+    def _configure(self, config: Config) -> None:
+        member_of = defaultdict(list)
+        for portfolio in config.portfolios:
+            for site in portfolio.sites:
+                member_of[site].append(portfolio.name)
+        self._configured = {site.name: site for site in config.sites}
+        self.portfolios = {portfolio.name: portfolio for portfolio in config.portfolios}
+        self.member_of = dict(member_of)
+
     def _name_in(self, folder: str) -> str | None:
         try:
             catalogue = self.store.catalogue_in(folder)
@@ -104,7 +126,9 @@ class Sites:
         try:
             if self._file and (stamp := _stamp(self._file)) != self._file_stamp:
                 self._file_stamp = stamp
-                self._configured = {site.name: site for site in read_sites(self._file)}
+                fleet = read_fleet(self._file)
+                self.check_names(one.name for one in fleet.portfolios)
+                self._configure(fleet)
         except GustlineError as error:
             _log.error("the sites stay as they were: %s", error)
 

@@ -17,6 +17,7 @@ from stream.links.connections import Servers, Topic
 from stream.links.topics import committed_offsets
 from stream.record.writer import RecordWriter, WriterBusy
 from stream.service.drivers.forecasts import ForecastDriver
+from stream.service.drivers.portfolios import PortfolioDriver
 from stream.service.drivers.ramps import RampDriver
 from stream.service.plumbing.lease import Lease
 from stream.service.plumbing.log import Record, read_log
@@ -36,6 +37,10 @@ class _Silent:
 
 
 class _Ramps(_Silent, RampDriver):
+    pass
+
+
+class _Portfolios(_Silent, PortfolioDriver):
     pass
 
 
@@ -65,17 +70,18 @@ async def rebuild_state(config: Config, servers: Servers) -> tuple[int, int]:
 
 async def _run_agents(runtime: Runtime, offsets: Mapping[TopicPartition, int]) -> tuple[int, int]:
     """Up to the committed offsets, where the workers will go on."""
-    forecasts, ramps = _Forecasts(runtime), _Ramps(runtime)
-    turns: list[tuple[ForecastDriver | RampDriver, Rereader]] = [
+    forecasts, ramps, portfolios = _Forecasts(runtime), _Ramps(runtime), _Portfolios(runtime)
+    turns: list[tuple[ForecastDriver | RampDriver | PortfolioDriver, Rereader]] = [
         (forecasts, await _surveyed(runtime, "weather", offsets)),
         (forecasts, await _surveyed(runtime, "scada", offsets)),
         (ramps, await _surveyed(runtime, "forecasts", offsets)),
+        (portfolios, await _surveyed(runtime, "members", offsets)),
     ]
     rejected, sites, count = await _rejected(runtime), 0, 0
     for partition in range(runtime.partitions):
         lease = Lease(0, {}, _no_commit)
-        forecasts.begin(lease)
-        ramps.begin(lease)
+        for one in (forecasts, ramps, portfolios):
+            one.begin(lease)
         for driver, reader in turns:
             async for records in reader.batches(partition):
                 await driver.handle([record for record in records if not _strike(rejected, record)])

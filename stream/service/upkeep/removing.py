@@ -30,7 +30,9 @@ class Removed(NamedTuple):
 
 async def remove_site(config: Config, servers: Servers, name: str) -> Removed:
     """Each step can be done again, so a removal that was interrupted is finished by another."""
-    if any(site.name == name for site in config.sites):
+    if any(site.name == name for site in config.sites) or any(
+        name in (one.name, *one.sites) for one in config.portfolios
+    ):
         raise GustlineError(f"take {name!r} out of {config.file} first, or it would start again")
     async with connected(config, servers) as runtime:
 

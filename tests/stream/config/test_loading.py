@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from agents.errors import GustlineError
-from stream.config.loading import load_client_config, load_config, read_sites
+from stream.config.loading import load_client_config, load_config, read_fleet
 
 SECRET = "whsec_" + "c2VjcmV0" * 5
 
@@ -48,7 +48,7 @@ def test_only_a_worker_needs_the_token_and_the_secrets_of_webhooks(file, monkeyp
     )
     monkeypatch.setenv("GUSTLINE_HTTP_HOST", "0.0.0.0")
     assert load_client_config(file).prefix == "mine"
-    assert [site.name for site in read_sites(file)] == ["north"]
+    assert [site.name for site in read_fleet(file).sites] == ["north"]
 
 
 @pytest.mark.parametrize(

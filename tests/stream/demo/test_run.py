@@ -11,5 +11,6 @@ def test_without_a_terminal_the_demo_shows_forecasts_and_alerts_and_leaves_nothi
     assert "The console is at http://127.0.0.1:" in run.stdout
     assert re.search(r"Simulated ridge .* \+24h [\d.]+ MW", run.stdout)
     assert "▲ raised" in run.stdout and "▼ raised" in run.stdout
-    assert "75 forecasts" in run.stdout
+    assert "100 forecasts" in run.stdout
+    assert re.search(r"Simulated region .* Led by Simulated coast \(\d+ MW\)", run.stdout)
     assert not list(tmp_path.iterdir())

@@ -44,3 +44,9 @@ def test_weather_error_grows_with_lead(year):
     assert by_half_day.is_monotonic_increasing
     assert 0.04 < by_half_day[0] < by_half_day[4] / 1.5
     assert (runs["available_at"] > runs["issue_time"]).all()
+
+
+def test_a_farm_downwind_gets_the_same_weather_later_with_eddies_of_its_own():
+    first, third = (simulate_farm(60, downwind=place).power.frame["power"] for place in (0, 3))
+    assert first.corr(third) < first.shift(2).corr(third) < 0.99
+    assert first.corr(third) > 0.7
