@@ -1,19 +1,22 @@
 """A fleet that reports in the same second, through an Apache Kafka and a Redis of the benchmark's own.
 
-    python -m benchmarks.fleet [--sites 1000] [--training-days 365] [--rounds 3] [--readings 300]
+    python -m benchmarks.fleet [--sites 10000] [--workers 2] [--rounds 2] [--readings 100]
 
-The sites are simulated, and share ten feeds. One model is trained; each site loads a copy of its own. A round
-lasts from the first reading sent until a consumer has every site's ramp outlook, which is published with its
-alerts. Latency is measured the same way, for single readings, with the whole fleet loaded.
+The sites are simulated, and share ten feeds. They form portfolios of 100, and a tenth of them one more. One
+model is trained; each site loads a copy of its own. Each starts with the state and archive that a day of its
+feed leaves. A first round, which is not timed, loads them.
+
+A round lasts from the first reading sent until a consumer has the ramp outlook of every site and portfolio,
+which is published with its alerts. Latency is measured the same way, for single readings.
 """
 
 import argparse
 import asyncio
 import os
-import statistics
 import time
-from collections import Counter
+from collections import Counter, defaultdict
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -22,11 +25,22 @@ import numpy as np
 from aiokafka import AIOKafkaConsumer, TopicPartition
 
 from agents.clock import HOUR
+from agents.forecast_agent import SiteState, forecast_agent
+from agents.portfolio.joining import contributions
+from agents.portfolio.roster import portfolio_of
+from agents.portfolio_agent import PortfolioState, portfolio_agent
+from agents.ramp_agent import RampState, ramp_agent
+from agents.settings import PortfolioSettings
+from state.archive import Archive
+from state.catalogue import shape
+from state.codec import encode
 from state.models import ModelStore
+from state.spool import Spool
+from state.store import Change, Snapshot, StateStore, initialise
 from stream.links.connections import Servers, kafka_options, redis_client
 from stream.links.publishing import publishing
 from stream.links.topics import ensure_topics
-from stream.replay import in_process
+from stream.service.drivers.forecasts import Served
 from tests.servers import PrivateKafka, PrivateRedis
 from tests.workers import (
     FIRST_ISSUE,
@@ -40,126 +54,127 @@ from tests.workers import (
 )
 
 FEEDS = 10
+GROUP = 100
 PARTITIONS = 12
 WARM_HOURS = 26
-"""A site's state has its full size after a day."""
+"""A state has its full size after a day."""
 
 
 class Fleet:
-    def __init__(self, sites, hours):
-        self.sites = [site_named(f"Simulated {number}", retrain="monthly") for number in range(sites)]
+    """The agents in process, with nothing stored or sent."""
+
+    def __init__(self, sites, hours, model):
+        self.model = model
+        self.sites = [site_named(f"Simulated {number:06}", retrain="monthly") for number in range(sites)]
         self.feeds = [site_events(site_named("feed"), hours, seed) for seed in range(FEEDS)]
-        self.hours_sent = Counter()
+        groups = {f"Group {k // GROUP}": self.sites[k : k + GROUP] for k in range(0, sites, GROUP)}
+        self.portfolios, self.member_of = {}, defaultdict(list)
+        for name, members in (groups | {"Region": self.sites[: sites // 10]}).items():
+            by_name = {site.name: site for site in members}
+            self.portfolios[name] = portfolio_of(PortfolioSettings(name=name, sites=tuple(by_name)), by_name)
+            for site in members:
+                self.member_of[site.name].append(name)
+        self.states = defaultdict(lambda: (SiteState(), RampState()))
+        self.totals = defaultdict(PortfolioState)
 
-    def next_hour(self, numbers):
-        """The weather and the readings of each site's next issue."""
-        events = []
-        for number in numbers:
-            hour = self.hours_sent[number]
-            self.hours_sent[number] += 1
-            first, last = FIRST_ISSUE + (hour - 1) * HOUR if hour else 0, FIRST_ISSUE + hour * HOUR
-            name = {"site": self.sites[number].name}
-            events += [
-                one.model_copy(update=name) for at, one in self.feeds[number % FEEDS] if first < at <= last
-            ]
-        return [[one for one in events if one.type == kind] for kind in ("weather", "readings")]
+    def events(self, number, hour):
+        first, last = FIRST_ISSUE + (hour - 1) * HOUR if hour else 0, FIRST_ISSUE + hour * HOUR
+        name = {"site": self.sites[number].name}
+        return [
+            (at, one.model_copy(update=name)) for at, one in self.feeds[number % FEEDS] if first < at <= last
+        ]
 
-
-def step_in_process(fleet, model):
-    """CPU seconds for one hour of one site, with nothing stored or sent."""
-    list(in_process.run(site_named("feed"), [model], fleet.feeds[0]))
-    started = time.process_time()
-    outputs = [one for events in fleet.feeds for one in in_process.run(site_named("feed"), [model], events)]
-    return (time.process_time() - started) / sum(one.type == "forecast" for one in outputs)
-
-
-async def metric(url, name):
-    async with httpx.AsyncClient(trust_env=False) as client:
-        lines = (await client.get(f"{url}/metrics", timeout=120)).text.splitlines()
-    return sum(float(line.split()[-1]) for line in lines if line.startswith(name))
-
-
-async def measure(folder, servers, flags):
-    hours = WARM_HOURS + 2 * flags.rounds + 2 + flags.readings // flags.sites
-    fleet, model, everyone = Fleet(flags.sites, hours), trained_model(flags.training_days), range(flags.sites)
-    in_process_s = step_in_process(fleet, model) * flags.sites
-    print(f"{flags.sites:,} sites, {os.cpu_count()} cores, load {os.getloadavg()[0]:.1f} at the start")
-    print(f"in process, one core: {in_process_s:.2f} s for the fleet's hour", flush=True)
-
-    await ensure_topics(servers, PARTITIONS)
-    config, store = write_config(folder, servers), ModelStore(folder)
-    async with (
-        publishing(servers) as publisher,
-        redis_client(servers.redis) as redis,
-        AIOKafkaConsumer(**kafka_options(servers.broker), auto_offset_reset="earliest") as outlooks,
-    ):
-        outlooks.assign([TopicPartition(servers.topic("ramps"), number) for number in range(PARTITIONS)])
-
-        async def hour_of(numbers):
-            weather, readings = fleet.next_hour(numbers)
-            await publisher.send_all(weather)
-            started, waiting = time.perf_counter(), len(numbers)
-            await publisher.send_all(readings)
-            async with asyncio.timeout(600):
-                while waiting > 0:
-                    waiting -= sum(map(len, (await outlooks.getmany(timeout_ms=1000)).values()))
-            return time.perf_counter() - started
-
-        async def rounds(label, urls):
-            cpu = sum([await metric(url, "process_cpu_seconds_total") for url in urls])
-            seconds = [await hour_of(everyone) for _ in range(flags.rounds)]
-            cpu = sum([await metric(url, "process_cpu_seconds_total") for url in urls]) - cpu
-            median = statistics.median(seconds)
-            print(
-                f"{label}: {median:.2f} s (median; longest {max(seconds):.2f}), "
-                f"{median / in_process_s:.2f} times in process; "
-                f"the workers used {cpu / flags.rounds:.2f} s of CPU a round",
-                flush=True,
+    def step_site(self, number, events):
+        site, (state, ramps), outputs = self.sites[number], self.states[number], []
+        for at, event in events:
+            outcome = forecast_agent(
+                site, lambda now: self.model if now >= FIRST_ISSUE else None, state, event, at
             )
+            state = outcome.state
+            for forecast in outcome.forecasts:
+                ramps, messages = ramp_agent(site, self.model.ramps, ramps, forecast)
+                outputs += [forecast, *messages]
+        self.states[number] = state, ramps
+        return outputs
 
-        async def has_loaded(urls):
-            return sum([await sites_of(url) for url in urls]) == flags.sites
+    def step_portfolios(self, forecast, names):
+        for one in contributions(forecast, names):
+            self.totals[one.site] = portfolio_agent(
+                self.portfolios[one.site], self.totals[one.site], one
+            ).state
 
-        with ExitStack() as workers:
-            store.install(fleet.sites[0], model)
-            first = await workers.enter_context(WorkerProcess(config, folder / "first.log")).ready()
-            await hour_of([0])
-            memory = await metric(first, "process_resident_memory_bytes")
-            for site in fleet.sites[1:]:
-                store.install(site, model)
-            await hour_of(everyone[1:])
-            for _ in range(WARM_HOURS - 1):
-                await hour_of(everyone)
-
-            received = (await redis.info("stats"))["total_net_input_bytes"]
-            await rounds("one worker", [first])
-            received = (await redis.info("stats"))["total_net_input_bytes"] - received
-            memory = await metric(first, "process_resident_memory_bytes") - memory
-            print(f"worker memory: {memory / (flags.sites - 1) / 1e6:.2f} MB a site, with its model")
-            print(f"sent to Redis: {received / flags.rounds / flags.sites / 1e3:.1f} kB a step")
-            print("Redis, one site:", await redis_kilobytes(redis, f"*:{fleet.sites[0].name}"))
-
-            second = await workers.enter_context(WorkerProcess(config, folder / "second.log")).ready()
-            await eventually(lambda: has_loaded([first, second]), every_s=1)
-            await skip_repeats(outlooks)
-            await hour_of(everyone)
-            await rounds(
-                f"two workers ({await sites_of(first)} and {await sites_of(second)} sites)", [first, second]
-            )
-
-            latencies = []
-            for number in range(flags.readings):
-                await asyncio.sleep(0.1)
-                latencies.append(1000 * await hour_of([number % flags.sites]))
-            middle, high, highest = np.percentile(latencies, [50, 99, 100])
-            print(
-                f"reading to alert, idle: median {middle:.0f} ms, p99 {high:.0f} ms, longest {highest:.0f} ms"
-            )
-            clocks = {name: status.clock for name, status in (await statuses(servers)).items()}
-            assert clocks == {
-                site.name: FIRST_ISSUE + (fleet.hours_sent[number] - 1) * HOUR
-                for number, site in enumerate(fleet.sites)
+    def warm_up(self):
+        """A day of each feed, one group and the region, which the rest copy. Returns the feeds' outputs."""
+        outputs, group = defaultdict(list), self.portfolios["Group 0"]
+        for hour in range(WARM_HOURS):
+            latest = [self.step_site(number, self.events(number, hour)) for number in range(FEEDS)]
+            for number, site in enumerate(self.sites[: max(GROUP, len(self.sites) // 10)]):
+                names = [name for name in self.member_of[site.name] if name in ("Group 0", "Region")]
+                self.step_portfolios(latest[number % FEEDS][0].model_copy(update={"site": site.name}), names)
+            for number, its in enumerate(latest):
+                outputs[number] += its
+        self.states.update({number: self.states[number % FEEDS] for number in range(len(self.sites))})
+        state = self.totals["Group 0"]
+        for name in self.portfolios.keys() - {"Region"}:
+            members = self.portfolios[name].members
+            renamed = dict(zip(group.members, members, strict=True))
+            kept = {
+                f"{key.split('/')[0]}/{renamed[key.split('/')[1]]}": one
+                for key, one in state.join.kept.items()
             }
+            self.totals[name] = replace(state, members=members, join=replace(state.join, kept=kept))
+        return [one for its in outputs.values() for one in its]
+
+    def cpu_seconds(self, hour):
+        inputs = [self.events(number, hour) for number in range(len(self.sites))]
+        started = time.process_time()
+        for number, events in enumerate(inputs):
+            forecast = self.step_site(number, events)[0]
+            self.step_portfolios(forecast, self.member_of[forecast.site])
+        return time.process_time() - started
+
+
+def store_models(fleet, folder):
+    """Links spare the disk, and the sync of each file."""
+    store, first = ModelStore(folder), fleet.sites[0]
+    store.install(first, fleet.model)
+    catalogue, (model,) = store.catalogue(first.name), store.folder(first.name).glob("model-*")
+    for site in fleet.sites[1:]:
+        store.folder(site.name).mkdir()
+        (store.folder(site.name) / model.name).hardlink_to(model)
+        store.catalogue_path(site.name).write_bytes(
+            encode(replace(catalogue, settings_json=site.model_dump_json()))
+        )
+
+
+async def store_states(fleet, outputs, redis, prefix):
+    async def commit(agent, states):
+        for name, state in states.items():
+            await StateStore(redis, prefix, agent, type(state)).commit(
+                [Change(name, Snapshot(0, None), state)]
+            )
+
+    firsts = {site.name: fleet.states[number] for number, site in enumerate(fleet.sites[:FEEDS])}
+    await initialise(redis, prefix)
+    await commit("forecast", {name: Served(shape(fleet.sites[0]), its[0]) for name, its in firsts.items()})
+    await commit("ramp", {name: its[1] for name, its in firsts.items()})
+    await commit("portfolio", fleet.totals)
+    await Archive(redis, prefix).add(outputs)
+    for number, name in enumerate(firsts):
+        pipeline = redis.pipeline(transaction=False)
+        for key in await redis.keys(f"*:{name}"):
+            for site in fleet.sites[number + FEEDS :: FEEDS]:
+                pipeline.copy(key, key.decode().replace(name, site.name))
+        await pipeline.execute()
+
+
+def cpu_seconds(process):
+    fields = Path(f"/proc/{process.pid}/stat").read_text().rpartition(")")[2].split()
+    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+
+def peak_gigabytes(process):
+    return int(Path(f"/proc/{process.pid}/status").read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e9
 
 
 async def sites_of(url):
@@ -167,30 +182,112 @@ async def sites_of(url):
         return (await client.get(f"{url}/metrics", timeout=120)).text.count("\ngustline_site_live{")
 
 
-async def skip_repeats(outlooks):
-    while await outlooks.getmany(timeout_ms=1000):
-        pass
-
-
-async def redis_kilobytes(redis, pattern):
+async def redis_kilobytes(redis, name):
     """By kind of key."""
     sizes = Counter()
-    async for key in redis.scan_iter(pattern, count=1000):
+    for key in await redis.keys(f"*:{name}"):
         sizes[key.decode().split(":")[1]] += await redis.memory_usage(key, samples=0) or 0
-    return ", ".join(f"{kind} {size / 1e3:.0f} kB" for kind, size in sorted(sizes.items()) if size >= 1000)
+    return ", ".join(f"{kind} {size / 1e3:,.0f} kB" for kind, size in sorted(sizes.items()) if size >= 1000)
+
+
+async def measure(folder, servers, server_processes, flags):
+    began, count = time.monotonic(), flags.sites
+
+    def say(text):
+        print(f"{time.monotonic() - began:4.0f} s  {text}", flush=True)
+
+    last_round = WARM_HOURS + flags.rounds
+    fleet = Fleet(count, last_round + 2, trained_model(flags.training_days))
+    machine = f"{os.cpu_count()} cores, load {os.getloadavg()[0]:.1f}"
+    say(f"{count:,} sites, {len(fleet.portfolios)} portfolios, {machine}")
+    await ensure_topics(servers, PARTITIONS)
+    store_models(fleet, folder)
+    config = write_config(folder, servers, {name: one.members for name, one in fleet.portfolios.items()})
+    async with (
+        publishing(servers) as publisher,
+        redis_client(servers.redis) as redis,
+        AIOKafkaConsumer(**kafka_options(servers.broker), auto_offset_reset="earliest") as outlooks,
+    ):
+        await store_states(fleet, fleet.warm_up(), redis, servers.key_prefix)
+        in_process_s = fleet.cpu_seconds(WARM_HOURS)
+        fleet.states.clear()
+        fleet.totals.clear()
+        say(f"in process, one core: {in_process_s:.1f} s of CPU for the fleet's hour")
+        outlooks.assign([TopicPartition(servers.topic("ramps"), number) for number in range(PARTITIONS)])
+
+        async def hour_of(numbers, hour, portfolios=()):
+            events = [event for number in numbers for _, event in fleet.events(number, hour)]
+            waiting = {name.encode() for name in (*(one.site for one in events), *portfolios)}
+            await publisher.send_all(one for one in events if one.type == "weather")
+            started = time.perf_counter()
+            await publisher.send_all(one for one in events if one.type == "readings")
+            async with asyncio.timeout(900):
+                while waiting:
+                    batches = (await outlooks.getmany(timeout_ms=1000)).values()
+                    waiting -= {record.key for batch in batches for record in batch}
+            return time.perf_counter() - started, len(events) > len(numbers)
+
+        async def is_recorded():
+            return not await Spool(redis, servers.key_prefix).size()
+
+        with ExitStack() as stack:
+            workers = [
+                stack.enter_context(WorkerProcess(config, folder / f"{k}.log")) for k in range(flags.workers)
+            ]
+            urls = [await worker.ready() for worker in workers]
+            await hour_of(range(count), WARM_HOURS, fleet.portfolios)
+            await eventually(is_recorded)
+            say(f"loaded; the workers have {[await sites_of(url) for url in urls]} sites and portfolios")
+            while await outlooks.getmany(timeout_ms=1000):
+                pass  # Repeats from a rebalance.
+
+            parts = {"workers": [one.process for one in workers]} | server_processes
+            for hour in range(WARM_HOURS + 1, last_round + 1):
+                before = {part: sum(map(cpu_seconds, its)) for part, its in parts.items()}
+                received = (await redis.info("stats"))["total_net_input_bytes"]
+                seconds, with_weather = await hour_of(range(count), hour, fleet.portfolios)
+                published = time.perf_counter()
+                await eventually(is_recorded)
+                received = (await redis.info("stats"))["total_net_input_bytes"] - received
+                say(
+                    f"a round{' with new weather' * with_weather}: {seconds:.1f} s, "
+                    f"{seconds / in_process_s:.2f} times in process; "
+                    f"all in the record {time.perf_counter() - published:.1f} s later"
+                )
+                used = {part: sum(map(cpu_seconds, its)) - before[part] for part, its in parts.items()}
+                shares = ", ".join(f"{part} {1000 * cpu / count:.2f} ms" for part, cpu in used.items())
+                say(f"  CPU a site: {shares}; sent to Redis: {received / count / 1e3:.1f} kB")
+
+            peaks = {part: sum(map(peak_gigabytes, its)) for part, its in parts.items()}
+            say("peak memory: " + ", ".join(f"{part} {peak:.2f} GB" for part, peak in peaks.items()))
+            for name in (fleet.sites[0].name, "Group 0", "Region"):
+                say(f"Redis, {name}: {await redis_kilobytes(redis, name)}")
+            clocks = Counter(status.clock for status in (await statuses(servers)).values())
+            assert clocks == {FIRST_ISSUE + last_round * HOUR: count + len(fleet.portfolios)}
+
+            latencies = []
+            for number in range(0, count, max(1, count // flags.readings)):
+                await asyncio.sleep(0.1)
+                latencies.append(1000 * (await hour_of([number], last_round + 1))[0])
+            middle, high, highest = np.percentile(latencies, [50, 99, 100])
+            say(
+                f"reading to alert, idle: median {middle:.0f} ms, p99 {high:.0f} ms, longest {highest:.0f} ms"
+            )
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--sites", type=int, default=1000)
+    parser.add_argument("--sites", type=int, default=10_000, help=f"a multiple of {GROUP}")
+    parser.add_argument("--workers", type=int, default=2)
+    parser.add_argument("--rounds", type=int, default=2)
     parser.add_argument("--training-days", type=int, default=365)
-    parser.add_argument("--rounds", type=int, default=3)
-    parser.add_argument("--readings", type=int, default=300, help="how many to measure latency with")
+    parser.add_argument("--readings", type=int, default=100, help="how many to measure latency with")
     flags = parser.parse_args()
     with TemporaryDirectory() as name:
         folder = Path(name)
         with PrivateKafka(folder / "kafka") as kafka, PrivateRedis(folder / "redis") as redis:
-            asyncio.run(measure(folder, Servers(kafka.url, redis.url), flags))
+            processes = {"Redis": [redis], "Kafka": [kafka]}
+            asyncio.run(measure(folder, Servers(kafka.url, redis.url), processes, flags))
 
 
 if __name__ == "__main__":
