@@ -30,8 +30,7 @@ def table_of(quantiles: Floats) -> Ints:
 
 def spread(tables: Ints) -> Floats:
     """The standard deviation per unit that each of `tables` [..., score] would have if it were normal."""
-    width: Floats = (tables[..., _MIDDLE + _ONE_SIGMA] - tables[..., _MIDDLE - _ONE_SIGMA]) / (2 * FULL)
-    return width
+    return (tables[..., _MIDDLE + _ONE_SIGMA] - tables[..., _MIDDLE - _ONE_SIGMA]) / (2 * FULL)
 
 
 def scores_in(tables: Ints, shares: Floats) -> Floats:
@@ -44,4 +43,5 @@ def scores_in(tables: Ints, shares: Floats) -> Floats:
     upper = below.clip(1, len(SCORES) - 1)
     low, high = tables[rows, upper - 1].astype(float), tables[rows, upper].astype(float)
     between = SCORES[upper - 1] + SPACING * ((values - low) / np.maximum(high - low, 1)).clip(0, 1)
-    return np.where(up_to > below, ndtri((_EDGES[below] + _EDGES[up_to]) / 2), between)
+    tied: Floats = ndtri((_EDGES[below] + _EDGES[up_to]) / 2)
+    return np.where(up_to > below, tied, between)
