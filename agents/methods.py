@@ -39,9 +39,10 @@ METHODS: dict[str, Method] = {
     "blend": Method("As auto, always on the M3 blend", choice="blend"),
     "best-single": Method("As auto, always on the best single model", choice="best"),
     "q-learning": Method("As auto, selecting among the single models only", choice="q-learning"),
-    "m3-laplace": Method(
-        "The M3 paper: 14 models, their blend, Laplace", "papers", "blend", "laplace", direct=False
+    "m3": Method(
+        "The M3 paper: 14 models, their blend, the best distribution", "papers", "blend", "m3", direct=False
     ),
+    "m3-laplace": Method("As m3, always with Laplace", "papers", "blend", "laplace", direct=False),
     "gaussian": Method("Two-step forecast, Gaussian", quantiles="gaussian"),
     "gamma": Method("Two-step forecast, gamma", quantiles="gamma"),
     "laplace": Method("Two-step forecast, Laplace", quantiles="laplace"),

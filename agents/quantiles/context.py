@@ -28,7 +28,7 @@ class Context:
     volatility: Floats
     """Mean absolute change between the last few measurements."""
     last_error: Floats
-    """The measurement at the issue time less the one-step forecast that was made for it."""
+    """The measurement at the issue time less the baseline's one-step forecast of it."""
     no_power: Flags
     no_weather: Flags
     inputs: Floats

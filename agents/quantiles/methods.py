@@ -17,6 +17,7 @@ from agents.quantiles.two_step import fit_two_step
 
 BY_LEAD: dict[str, list[Fit]] = {
     **{name: [partial(fit_two_step, name)] for name in SHAPES},
+    "m3": [partial(fit_two_step, name) for name in SHAPES],
     "mde": [partial(fit_mde, "competitive"), partial(fit_mde, "cooperative")],
     "mde-competitive": [partial(fit_mde, "competitive")],
     "mde-cooperative": [partial(fit_mde, "cooperative")],
@@ -27,7 +28,7 @@ BY_LEAD: dict[str, list[Fit]] = {
     "quantile-regression": [fit_quantile_regression],
     "persistence": [fit_error_quantiles],
 }
-"""Every method but `auto`. Where there are two fits, each lead takes the better."""
+"""Every method but `auto`. Where there are several fits, each lead takes the best."""
 
 
 def fit_quantiles(method: str, context: Context, observed: Floats) -> QuantileModel:
