@@ -19,6 +19,7 @@ from stream.sources import feed
 SITE = SiteSettings(name="C1", target="speed", horizon=HOUR)
 COMPARED = (
     "persistence",
+    "m3",
     "m3-laplace",
     "laplace",
     "gaussian",
@@ -34,14 +35,21 @@ def main():
     history = feed.history(SITE, read_power([file], ReadOptions(target="speed")), [])
     start, highest = int(history.times[2 * len(history.power) // 3]), np.nanmax(history.power)
     print(f"The highest speed is {highest * TOP_SPEED:.1f} m/s.\n")
-    print_heading("Method", "NPL", "MAE, m/s", "Gain over persistence, %", "Coverage error")
+    print_heading("Method", "NPL", "MAE, m/s", "MAPE, %", "Gain over persistence, %", "Coverage error")
     scores = {}
     for method in COMPARED:
         settings = SITE.model_copy(update={"method": method})
         forecaster, _ = fit_forecaster(settings, history.until(start))
         own = scores[method] = backtest(settings, forecaster, history, start, history.end).scores()
         gain = 100 * (1 - own.nmae / scores["persistence"].nmae)
-        print_row(f"`{method}`", own.pinball / highest, own.nmae / 100 * TOP_SPEED, gain, own.coverage_error)
+        print_row(
+            f"`{method}`",
+            own.pinball / highest,
+            own.nmae / 100 * TOP_SPEED,
+            own.mape,
+            gain,
+            own.coverage_error,
+        )
 
 
 if __name__ == "__main__":

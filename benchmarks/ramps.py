@@ -23,6 +23,8 @@ from agents.messages.forecast import Forecast
 from agents.ramp_agent import RampState, ramp_agent
 from agents.ramps.model import fit_ramp_model, generic_ramp_model
 from agents.ramps.rows import EVENT_COLUMNS, RISK_COLUMNS, event_rows, risk_rows
+from agents.scoring.quantiles import COVERAGES
+from agents.scoring.ramp_features import FEATURES
 from agents.scoring.ramps import verify_ramps
 from agents.settings import RampSettings, SiteSettings
 from agents.training import SiteModel
@@ -75,16 +77,23 @@ def validate(site, model, history, forecasts):
     return headline(scores) | {"step, ms": np.median(busy) * 1000}
 
 
-def compare_choices(folder, farm):
+def read_farm(folder, farm):
     site, options = SiteSettings(name=f"wp{farm}"), ReadOptions(power_column=f"wp{farm}")
     power = read_power([folder / "train.csv"], options)
     weather = read_weather([folder / f"windforecasts_wf{farm}.csv"], options)
-    history = feed.history(site, power, weather, END)
+    return site, power, weather, feed.history(site, power, weather, END)
+
+
+def validation_forecasts(site, forecaster, power, weather):
+    model = SiteModel("validation", START, forecaster, generic_ramp_model(site))
+    outputs = in_process.run(site, [model], feed.events(site, power, weather, START - DAY, END))
+    return [output for output in outputs if isinstance(output, Forecast)]
+
+
+def compare_choices(folder, farm):
+    site, power, weather, history = read_farm(folder, farm)
     forecaster, hindcast = fit_forecaster(site, history.until(START))
-    generic = generic_ramp_model(site)
-    events = feed.events(site, power, weather, START - DAY, END)
-    outputs = in_process.run(site, [SiteModel("validation", START, forecaster, generic)], events)
-    forecasts = [output for output in outputs if isinstance(output, Forecast)]
+    forecasts = validation_forecasts(site, forecaster, power, weather)
 
     for name, ramps in CHOICES.items():
         chosen, started = site.model_copy(update={"ramps": ramps}), time.process_time()
@@ -92,7 +101,7 @@ def compare_choices(folder, farm):
         fit = {"fit, s": time.process_time() - started}
         yield {"choice": name} | validate(chosen, model, history, forecasts) | fit
         if name == "default":
-            raw = replace(generic, factor=model.factor)
+            raw = replace(generic_ramp_model(site), factor=model.factor)
             yield {"choice": "no calibration"} | validate(site, raw, history, forecasts)
 
 
@@ -117,7 +126,16 @@ def show_replays(folder):
         names = ["{direction} {threshold:.0%} in {duration_h:g} h".format(**cell) for cell in scores["risk"]]
         return pd.DataFrame(scores["risk"], index=names)[["rate", "brier_skill", "bias"]]
 
-    for rows_of in (alerts, cells, lambda scores: pd.DataFrame(scores["features"]["all"])):
+    def features(scores):
+        table = pd.DataFrame(scores["features"]["all"])
+        return table.drop(["picp_by_level", "ace_by_level"]).astype(float)
+
+    def picp_by_level(scores):
+        return pd.DataFrame(
+            {name: scores["features"]["all"][name]["picp_by_level"] for name in FEATURES}, COVERAGES
+        )
+
+    for rows_of in (alerts, cells, features, picp_by_level):
         show(mean_of(rows_of))
 
 

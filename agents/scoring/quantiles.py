@@ -16,7 +16,7 @@ TIE = 1e-6
 _LOWER = np.array([49 - coverage // 2 for coverage in COVERAGES])
 _UPPER = 98 - _LOWER
 _CHUNK = 8192
-_WIDTHS = (1, 1, 1, 1, 1, len(LEVELS), len(COVERAGES), len(COVERAGES))
+_WIDTHS = (1, 1, 1, 1, 1, 1, 1, len(LEVELS), len(COVERAGES), len(COVERAGES))
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,8 @@ class Scores:
     count: int
     nmae: float
     nrmse: float
+    mape: float
+    """In percent of the measurement (M3 paper, eq. 8), which leaves it undefined where that is 0."""
     pinball: float
     crps: float
     coverage_error: float
@@ -55,12 +57,14 @@ class Tally:
         """Pooled over the leads `first` to `last`, in steps, inclusive."""
         total = self.sums[first - 1 : last].sum(axis=0)
         means = 100 * total / (total[0] or np.nan)
-        _, absolute, squared, loss, ranked, below, width, interval = np.split(means, np.cumsum(_WIDTHS[:-1]))
+        parts = np.split(means, np.cumsum(_WIDTHS[:-1]))
+        _, absolute, squared, loss, ranked, relative, above_zero, below, width, interval = parts
         coverage = below[_UPPER] - below[_LOWER]
         return Scores(
             count=int(total[0]),
             nmae=absolute.item(),
             nrmse=10 * np.sqrt(squared).item(),
+            mape=100 * relative.item() / (above_zero.item() or np.nan),
             pinball=loss.item(),
             crps=ranked.item(),
             coverage_error=float(np.abs(coverage - COVERAGES).mean()),
@@ -129,13 +133,15 @@ def interval_score(quantiles: Floats, observed: Floats) -> Floats:
 
 def _sums(point: Floats, quantiles: Floats, observed: Floats) -> Floats:
     quantiles, observed = _doubles(quantiles), _doubles(observed)
-    error = point - observed
+    error, above_zero = point - observed, observed > TIE
     parts = (
         np.ones(len(error)),
         np.abs(error),
         error**2,
         pinball(quantiles, observed),
         crps(quantiles, observed),
+        np.abs(error) / np.where(above_zero, observed, np.inf),
+        above_zero,
         share_below(quantiles, observed),
         sharpness(quantiles),
         interval_score(quantiles, observed),

@@ -1,9 +1,10 @@
-"""How well events' 80% intervals hold the start, duration, magnitude and rate of real ramps (eq. 34-36)."""
+"""How well events' intervals hold the start, duration, magnitude and rate of real ramps (eq. 34-36)."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from agents.arrays import Floats
 from agents.clock import DAY, HOUR
@@ -11,9 +12,11 @@ from agents.intake.history import History
 from agents.pandas_times import seconds
 from agents.ramps.measured import ramps_during
 from agents.ramps.situation import reach
+from agents.scoring.quantiles import COVERAGES
 from agents.settings import SiteSettings
 
 NOMINAL = 0.8
+"""The coverage of the interval that an event states."""
 FEATURES = ("start", "duration", "magnitude", "rate")
 WIND_CLASSES = {"light": 0.02, "gentle": 0.35, "strong": 0.9, "gale": np.inf}
 """The paper's classes end at 3, 8 and 14 m/s. These are the shares of capacity that a farm gives there."""
@@ -63,14 +66,33 @@ def score_interval(low: Floats, high: Floats, real: Floats) -> dict[str, float |
     """PICP, ACE, mean width, and the interval score: the width plus 2 / alpha times any miss."""
     if not len(real):
         return dict.fromkeys(("picp", "ace", "width", "interval_score"))
-    miss = np.maximum(low - real, 0) + np.maximum(real - high, 0)
+    miss = _miss(low, high, real)
     picp, width = float((miss <= SLACK).mean()), float((high - low).mean())
     score = width + 2 / (1 - NOMINAL) * float(miss.mean())
     return {"picp": picp, "ace": picp - NOMINAL, "width": width, "interval_score": score}
 
 
+def score_levels(low: Floats, median: Floats, high: Floats, real: Floats) -> dict[str, list[float] | None]:
+    """PICP and ACE at each of COVERAGES.
+
+    The paper's intervals are normal (eq. 30-31). So are these, with each half scaled to the stated quantile.
+    """
+    if not len(real):
+        return dict.fromkeys(("picp_by_level", "ace_by_level"))
+    nominal = np.array(COVERAGES) / 100
+    stretch = ndtri((1 + nominal[:, None]) / 2) / ndtri((1 + NOMINAL) / 2)
+    miss = _miss(median + stretch * (low - median), median + stretch * (high - median), real)
+    picp = (miss <= SLACK).mean(axis=1)
+    return {"picp_by_level": picp.tolist(), "ace_by_level": (picp - nominal).tolist()}
+
+
+def _miss(low: Floats, high: Floats, real: Floats) -> Floats:
+    return np.asarray(np.maximum(low - real, 0) + np.maximum(real - high, 0))
+
+
 def _score(rows: pd.DataFrame) -> dict[str, Any]:
-    return {"cases": len(rows)} | {
-        feature: score_interval(*rows[[f"{feature}_low", f"{feature}_high", feature]].to_numpy().T)
-        for feature in FEATURES
-    }
+    scores: dict[str, Any] = {"cases": len(rows)}
+    for feature in FEATURES:
+        low, median, high, real = (rows[feature + end].to_numpy() for end in ("_low", "_median", "_high", ""))
+        scores[feature] = score_interval(low, high, real) | score_levels(low, median, high, real)
+    return scores

@@ -109,6 +109,8 @@ class Scorecard:
         pooled: Json = {"first_lead_h": round(first * hours, 4), "last_lead_h": round(last * hours, 4)}
         for name, sums in self._tallies.items():
             scores = asdict(sums.scores(first, last))
+            if self._plan.settings.target != "speed":
+                scores["mape"] = math.nan  # Power is near 0 too often for an error relative to it.
             pooled[name] = {key: _rounded(value) for key, value in scores.items() if key != "below"}
         return pooled
 

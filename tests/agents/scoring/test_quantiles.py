@@ -52,6 +52,13 @@ def test_known_numbers_by_lead():
     assert first.sharpness == pytest.approx(COVERAGES)
 
 
+def test_mape_is_relative_to_each_measurement_that_is_not_zero():
+    observed = np.array([[0.4, 0.0], [1.0, 0.0], [0.0, 0.0]])
+    sums = tally(np.full((3, 2), 0.5), np.broadcast_to(LEVELS, (3, 2, 99)), observed)
+    assert sums.scores().mape == pytest.approx((25 + 50) / 2)
+    assert np.isnan(sums.scores(2, 2).mape)
+
+
 def test_a_tie_is_shared_among_its_ranks():
     three_at_zero = np.maximum(LEVELS - 0.03, 0)[None]
     assert share_below(three_at_zero, np.zeros(1))[0, :5] == pytest.approx([0.25, 0.5, 0.75, 1, 1])

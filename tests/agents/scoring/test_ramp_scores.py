@@ -4,13 +4,14 @@ import numpy as np
 import pandas as pd
 import pytest
 import scoringrules
+from scipy import stats
 
 from agents.clock import HOUR, to_datetime
 from agents.intake.history import History
 from agents.ramps.model import fit_ramp_model
 from agents.ramps.rows import EVENT_COLUMNS, RISK_COLUMNS, event_rows, risk_rows
 from agents.scoring.alerts import Call, score_alerts
-from agents.scoring.ramp_features import score_interval
+from agents.scoring.ramp_features import score_interval, score_levels
 from agents.scoring.ramps import score_risk, verify_ramps
 from tests.agents.ramps.world import MIDNIGHT, SITE, Farm, play
 
@@ -92,6 +93,17 @@ def test_interval_score_agrees_with_scoringrules():
     assert (score["picp"], score["ace"], score["width"]) == pytest.approx((5 / 9, 5 / 9 - 0.8, 2))
 
 
+@pytest.mark.parametrize("too_wide", [1, 2])
+def test_coverage_at_every_level_of_a_lopsided_feature(too_wide):
+    scores, nominal = stats.norm.ppf((np.arange(2000) + 0.5) / 2000), np.arange(1, 10) / 10
+    real = 5 + np.where(scores < 0, scores, 3 * scores)
+    low, median, high = (np.full(2000, 5 + too_wide * side * stats.norm.ppf(0.9)) for side in (-1, 0, 3))
+    expected = 2 * stats.norm.cdf(too_wide * stats.norm.ppf(0.5 + nominal / 2)) - 1
+    score = score_levels(low, median, high, real)
+    assert score["picp_by_level"] == pytest.approx(expected, abs=0.002)
+    assert score["ace_by_level"] == pytest.approx(expected - nominal, abs=0.002)
+
+
 def test_calibration_mends_scenarios_that_overstate_ramps():
     farm, later = Farm(SITE, 1320, too_wide=1.8), range(1000, 1300)
     model = fit_ramp_model(SITE, farm.hindcast(1000))
@@ -102,6 +114,7 @@ def test_calibration_mends_scenarios_that_overstate_ramps():
     assert fitted["alerts"]["csi"] > fitted["point_forecast_alerts"]["csi"] > 0
     assert fitted["alerts"]["messages_per_alert"] < 4
     features = fitted["features"]
+    assert features["all"]["rate"]["picp_by_level"][7] == features["all"]["rate"]["picp"]
     for split in ("by_wind", "by_time_of_day"):
         assert sum(part["cases"] for part in features[split].values()) == features["all"]["cases"] > 100
 

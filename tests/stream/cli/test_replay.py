@@ -179,6 +179,9 @@ def test_a_short_replay_of_speeds_at_half_past_has_caveats_and_typed_empty_files
     flags = {"weather": None, "power_column": None, "capacity": None, "until": "2024-01-22"}
     text = " ".join(gustline(*arguments(tmp_path, target="speed", method="persistence", **flags)).split())
     assert "Readings end 30min before" in text and "less than a week" in text
+    of_speed, of_power = (json.loads((one / "scores.json").read_text()) for one in (tmp_path / "out", out))
+    assert 0 < of_speed["overall"]["gustline"]["mape"] < 100
+    assert of_power["overall"]["gustline"]["mape"] is None
     for name in ("ramp_risk.parquet", "ramp_events.parquet"):
         empty = pd.read_parquet(tmp_path / "out" / name)
         assert empty.empty and empty.dtypes.equals(pd.read_parquet(out / name).dtypes)
