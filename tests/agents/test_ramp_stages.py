@@ -1,0 +1,70 @@
+"""Each stage changes what the ramp agent publishes, on a simulated farm where that stage matters."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from agents.arrays import LEVELS
+from agents.clock import HOUR
+from agents.hindcast import Hindcast
+from agents.intake.history import History
+from agents.ramps.model import fit_ramp_model
+from agents.settings import SiteSettings
+from tests.agents.ramps.world import MIDNIGHT, forecast, play
+
+SPREAD, LEADS, HOURS = 0.05, 4, 290
+
+
+def scenarios(memory, stated_spread=SPREAD, **ramps):
+    """[lead, scenario], after training on a farm that is always forecast at half its capacity.
+
+    Its errors are the mean of `memory` shocks, so those k hours apart correlate by 1 - k / memory.
+    """
+    site = SiteSettings(name="north", horizon=LEADS * HOUR, ramps=ramps)
+    shocks = np.random.default_rng(0).normal(size=HOURS + memory - 1)
+    power = 0.5 + SPREAD * stats.zscore(np.convolve(shocks, np.ones(memory), "valid"))
+    history = History(MIDNIGHT, HOUR, power, np.ones(HOURS, bool), ())
+    quantiles = np.broadcast_to(stats.norm.ppf(LEVELS, 0.5, stated_spread), (HOURS, LEADS, 99))
+    model = fit_ramp_model(site, Hindcast(history, history.times, np.full((HOURS, LEADS), 0.5), quantiles))
+    outlooks, _, _ = play((forecast([0.5], [0.5], at, stated_spread, site) for at in range(50)), site, model)
+    return np.concatenate([outlook.scenarios for outlook in outlooks]).T[1:]
+
+
+@pytest.mark.parametrize(("memory", "expected"), [(1, [0, 0, 0]), (3, [2 / 3, 1 / 3, 0])])
+def test_scenarios_are_as_persistent_as_the_farms_errors(memory, expected):
+    assert np.corrcoef(scenarios(memory))[0, 1:] == pytest.approx(expected, abs=0.17)
+
+
+def test_an_exponential_covariance_fades_by_the_same_factor_each_hour():
+    first, *later = np.corrcoef(scenarios(3, covariance="exponential"))[0, 1:]
+    assert first == pytest.approx(2 / 3, abs=0.1)
+    assert later == pytest.approx([first**2, first**3], abs=0.08)
+
+
+@pytest.mark.parametrize(("margins", "expected"), [("quantiles", 3 * SPREAD), ("ggmm", SPREAD)])
+def test_ggmm_margins_follow_the_errors_and_not_the_published_quantiles(margins, expected):
+    paths = scenarios(1, stated_spread=3 * SPREAD, margins=margins)
+    assert paths.std(axis=1) == pytest.approx(expected, rel=0.2)
+    assert paths.mean(axis=1) == pytest.approx(0.5, abs=0.02)
+
+
+def outlooks_for(quantiles, issues):
+    site = SiteSettings(name="north", horizon=HOUR)
+    messages = (forecast([0.5], [0.5], at, site=site) for at in range(issues))
+    return play((message.model_copy(update={"quantiles": quantiles[None]}) for message in messages), site)[0]
+
+
+@pytest.mark.parametrize("errors", [stats.norm, stats.laplace, stats.t(4)], ids=["normal", "laplace", "t"])
+def test_a_ramp_with_a_chance_of_one_in_200_is_seen_though_it_lies_beyond_the_quantiles(errors):
+    quantiles = 0.5 + 0.15 * errors.ppf(LEVELS) / errors.ppf(0.995)
+    assert np.abs(quantiles - 0.5).max() < 0.14
+    risks = [
+        risk for outlook in outlooks_for(quantiles, 30) for risk in outlook.risk if risk.threshold == 0.15
+    ]
+    for direction in ("up", "down"):
+        assert 0.0025 < np.mean([risk.probability for risk in risks if risk.direction == direction]) < 0.01
+
+
+def test_the_tails_end_at_zero_and_at_capacity():
+    paths = np.array([outlook.scenarios for outlook in outlooks_for(LEVELS, 100)])
+    assert (paths.min(), paths.max()) == (0, 1)
