@@ -54,6 +54,15 @@ def test_shuffles_among_the_others_do_not_unseat_the_leader():
         assert selector.choices.tolist() == [2]
 
 
+def test_the_choice_is_the_model_with_the_lowest_recent_error():
+    selector, random, chosen = new_selector(NAMES, 1, HOUR, 0), np.random.default_rng(0), []
+    for hour in range(600):
+        selector = run(selector, [random.normal(0, 0.1, 3)], hours=1, start=hour)
+        chosen.append((selector.choices[0], selector.errors[0].argmin()))
+    assert set(chosen[24:]) == {(0, 0), (1, 1), (2, 2)}
+    assert {choice for choice, _ in chosen[:24]} == {0}
+
+
 def test_state_stays_small_at_five_minute_steps():
     leads = 72 * 12
     selector = run(new_selector(NAMES, leads, 5 * MINUTE, 0), np.tile([0.3, 0.1, 0.2], (leads, 1)), hours=180)
