@@ -12,6 +12,7 @@ from agents.conditions.storms import storm_hold
 from agents.forecaster import Prediction
 from agents.intake.ceilings import Ceiling, ceilings_ahead, unannounced
 from agents.intake.intake import Intake
+from agents.intake.wind_ahead import winds_ahead
 from agents.messages.base import in_site_unit, message_id
 from agents.messages.forecast import Forecast, PossibleHold
 from agents.ramps.situation import reach
@@ -23,7 +24,8 @@ def forecast_message(
     settings: SiteSettings, model: SiteModel, intake: Intake, recent: Floats, prediction: Prediction
 ) -> Forecast:
     """For the step that intake has just closed. `recent` is the power of its last steps."""
-    time, step, restrictions = prediction.review.history.end, settings.step, intake.restrictions.values()
+    seen = prediction.review
+    time, step, restrictions = seen.history.end, settings.step, intake.restrictions.values()
     ends = time + step * np.arange(1, settings.leads + 1)
     reported = unannounced(restrictions, intake.reported, intake.reported_at, step)
     standing = replace(reported, limit=1.0) if reported.is_limited else reported
@@ -55,7 +57,8 @@ def forecast_message(
         measured=None if as_measured else in_unit(measured),
         available=in_unit(available) if available.min() < 1 else None,
         limit=in_unit(limit) if limit.min() < 1 else None,
-        conditions=prediction.review.conditions,
+        conditions=seen.conditions,
+        weather=winds_ahead(seen.history.runs, seen.levels, time, step, settings.leads),
         hold=hold
         and PossibleHold(
             levels=in_unit(hold.levels),

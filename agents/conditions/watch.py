@@ -55,6 +55,8 @@ class Review:
     line: FlatLine | None
     hub_speed: Floats
     conditions: list[str]
+    levels: tuple[str, ...]
+    """Of the weather that the model reads."""
 
 
 def trust(norms: Norms, watch: Watch, windows: WeatherWindows) -> Trust:
@@ -118,7 +120,7 @@ def review(
     }
     conditions = [code for code, holds in holding.items() if holds]
     conditions += dict.fromkeys(finding.code for finding in lasting(norms.findings))
-    return watch, Review(history, line, ahead[1:], conditions)
+    return watch, Review(history, line, ahead[1:], conditions, windows.levels)
 
 
 def _beliefs(norms: Norms, watch: Watch, history: History, windows: WeatherWindows) -> dict[str, Belief]:

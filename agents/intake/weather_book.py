@@ -16,7 +16,7 @@ SPEED, U, V, ENSEMBLE_SPREAD, EARLIER_SPEED, AGE = range(6)
 MAX_REACH = 24 * HOUR
 """How far before the issue time, and past the horizon, a model may look at the weather."""
 
-_RUNS_AVERAGED = 3
+RUNS_AVERAGED = 3
 _HUB_HEIGHT_M = 100
 _SHEAR = 1 / 7
 """The exponent of the power law of wind speed with height, over open land."""
@@ -82,11 +82,16 @@ def wind_as_of(
 def hub_speed(levels: Sequence[str], speeds: Floats) -> Floats:
     """From [level, ...] in m/s: the level nearest the hub that has each value, by the power law."""
     hub = np.full(speeds.shape[1:], np.nan, np.float32)
-    for index in sorted(range(len(levels)), key=lambda index: abs(_height(levels[index]) - _HUB_HEIGHT_M)):
+    for index in sorted(range(len(levels)), key=lambda index: from_hub(levels[index])):
         np.copyto(
             hub, speeds[index] * (_HUB_HEIGHT_M / _height(levels[index])) ** _SHEAR, where=np.isnan(hub)
         )
     return hub
+
+
+def from_hub(level: str) -> int:
+    """In metres."""
+    return abs(_height(level) - _HUB_HEIGHT_M)
 
 
 def _height(level: str) -> int:
@@ -106,7 +111,7 @@ def _fill_from_run(
             break
         for offset in range(max(0, -shift), min(width, length - shift)):
             speed, seen = values[SPEED, shift + offset], counts[issue, level, offset]
-            if np.isnan(speed) or seen >= _RUNS_AVERAGED:
+            if np.isnan(speed) or seen >= RUNS_AVERAGED:
                 continue
             cell = wind[issue, level, :, offset]
             if seen == 0:

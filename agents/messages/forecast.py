@@ -34,6 +34,21 @@ class Makeup(Part):
     conditions: list[Affected] = Field(description="Which members have each of the portfolio's conditions")
 
 
+class RunUsed(Part):
+    issue_time: Time | None = Field(description="Null for weather that is known in advance")
+    available_at: Time
+
+
+class SourceWind(Part):
+    """One weather source's wind for each lead, from its newest run that has it, before any correction."""
+
+    source: str
+    height_m: int | None = Field(description="Of the level nearest 100 m that the model reads, if known")
+    runs: list[RunUsed] = Field(description="Newest first. The model also reads two runs before the newest")
+    speed: VectorWithGaps = Field(description="In m/s")
+    direction: VectorWithGaps = Field(description="Degrees that the wind blows from")
+
+
 class Forecast(Message):
     """Entry k of each array is for the step that ends k + 1 steps after `issue_time`."""
 
@@ -63,3 +78,4 @@ class Forecast(Message):
     conditions: list[str] = Field([], description="The codes of the findings that hold at issue_time")
     hold: PossibleHold | None = Field(None, description="The quantiles already allow for it")
     members: Makeup | None = Field(None, description="Of a portfolio")
+    weather: list[SourceWind] = Field([], description="The sources that the model had for these leads")

@@ -3,8 +3,9 @@ from urllib.parse import quote
 
 from playwright.sync_api import expect
 
-from agents.clock import DAY, HOUR
+from agents.clock import DAY, HOUR, to_datetime
 from agents.conditions.findings import standing
+from agents.messages.forecast import RunUsed, SourceWind
 from tests.made_up_outputs import NOW, alert, forecast, life, measurement, outlook
 
 MARKUP = "<img src=x onerror=boom()> a/b & #1"
@@ -144,6 +145,12 @@ def test_it_opens_on_the_fleet_with_the_worst_first_and_nothing_overlaps_on_a_ph
 def test_the_past_week_and_why_it_moved_in_a_zone_whose_clocks_went_back(web, client, page):
     end = 1792929600  # 25 October 2026, 12:00 UTC
     issued = [forecast(issued=end - hours * HOUR, leads=48) for hours in range(60, -1, -1)]
+    for index, (ran, speed) in {-2: (end - 12 * HOUR, 6.0), -1: (end - 6 * HOUR, 9.0)}.items():
+        run = RunUsed(issue_time=to_datetime(ran), available_at=to_datetime(ran))
+        wind = SourceWind(
+            source="<b>gfs</b>", height_m=10, runs=[run], speed=[speed] * 48, direction=[0] * 48
+        )
+        issued[index] = issued[index].model_copy(update={"weather": [wind]})
     text = "A rise, starting around 15:00 UTC on 25 Oct."
     web.record(*issued, *(measurement(end=end - hours * HOUR) for hours in range(9)))
     web.issue(issued[-1], alert(raised=end).model_copy(update={"text": text}))
@@ -166,4 +173,9 @@ def test_the_past_week_and_why_it_moved_in_a_zone_whose_clocks_went_back(web, cl
     assert {"2026-10-24T22:00:00", "2026-10-25T11:00:00"} <= set(ticks)
 
     page.get_by_text("Why it moved").click()
+    expect(page.locator("#reasons")).to_contain_text(
+        "Weather from <b>gfs</b> is new: the run of 25 Oct 07:00."
+    )
+    expect(page.locator("#reasons")).to_contain_text("went from 6.0 m/s to 9.0 m/s")
+    expect(page.locator("#winds .legendtext")).to_have_text(["<b>gfs</b>"])
     expect(page.locator("#choices span")).to_have_text(["blend 1 h to 48 h"] * 2)

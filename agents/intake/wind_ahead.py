@@ -1,0 +1,50 @@
+"""The weather behind a forecast, as its message tells it."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from agents.clock import to_datetime
+from agents.intake.weather_book import RUNS_AVERAGED, SPEED, Run, U, V, from_hub
+from agents.messages.forecast import RunUsed, SourceWind
+
+
+def winds_ahead(
+    runs: Iterable[Run], levels: Sequence[str], now: int, step: int, leads: int
+) -> list[SourceWind]:
+    """For each source among the model's `levels`, at its level nearest the hub. `runs` are those known."""
+    first, last = now + step, now + step * leads
+    covering = [run for run in runs if run.last_valid >= first and run.first_valid <= last]
+    covering.sort(key=Run.freshness, reverse=True)
+    winds: dict[str, SourceWind] = {}
+    for level in sorted(levels, key=from_hub):
+        source = level.rpartition("/")[0]
+        if source not in winds and (its_runs := [run for run in covering if level in run.levels]):
+            winds[source] = _wind(level, its_runs, first, step, leads)
+    return [winds[source] for source in sorted(winds)]
+
+
+def _wind(level: str, runs: Sequence[Run], first: int, step: int, leads: int) -> SourceWind:
+    wind, has_gaps = np.full((V + 1, leads), np.nan), True
+    spans: list[tuple[int, int]] = []
+    used = []
+    for run in runs:
+        shift = (run.first_valid - first) // step
+        start, end = max(shift, 0), min(shift + run.wind.shape[2], leads)
+        if has_gaps:
+            values = run.wind[run.levels.index(level), : V + 1, start - shift : end - shift]
+            np.copyto(wind[:, start:end], values, where=np.isnan(wind[SPEED, start:end]))
+            has_gaps = bool(np.isnan(wind[SPEED].sum()))
+        elif sum(low <= start and end <= high for low, high in spans) >= RUNS_AVERAGED:
+            continue
+        spans.append((start, end))
+        issued = None if run.issue_time is None else to_datetime(run.issue_time)
+        used.append(RunUsed(issue_time=issued, available_at=to_datetime(run.available_at)))
+    source, _, height = level.rpartition("/")
+    return SourceWind(
+        source=source,
+        height_m=int(height.removesuffix("m")) if height else None,
+        runs=used,
+        speed=wind[SPEED].round(1),
+        direction=np.rint(np.degrees(np.arctan2(wind[U], wind[V])) + 180) % 360,
+    )
