@@ -29,7 +29,8 @@ def replayed(settings, power, weather, folder):
     plan = plan_replay(settings, power, [weather], START, UNTIL)
     stream_history(plan, list(train_models(plan)), folder)
     tables = {name: pd.read_parquet(folder / name) for name in FILES[:3]}
-    return tables | {FILES[3]: pd.read_json(folder / FILES[3], lines=True)}
+    # A site's alerts have no drivers, and NaN equals nothing.
+    return tables | {FILES[3]: pd.read_json(folder / FILES[3], lines=True).drop(columns="drivers")}
 
 
 def as_records(table):
