@@ -16,6 +16,8 @@ RECENT = 24 * HOUR
 """How much measured power the live step holds."""
 
 _JUMP_IN_SERVICE = 0.1
+_SCORED_DECIMALS = 9
+"""A change of exactly a ramp's threshold must count alike, whatever units its readings went through."""
 
 
 @stored("history")
@@ -82,14 +84,14 @@ def history_of(steps: Mapping[int, Step], runs: Iterable[Run], step: int) -> His
 def as_measured(steps: Mapping[int, Step], step: int) -> History:
     """What forecasts are scored against: every plausible reading, whatever held the farm down."""
     start, every = _every_step(steps, step)
-    power = np.array([one.measured for one in every])
+    power = np.round([one.measured for one in every], _SCORED_DECIMALS)
     return History(start, step, power, np.isfinite(power), ())
 
 
 def as_ramps_are_measured(steps: Mapping[int, Step], step: int) -> History:
     """As measured, with a gap where a limit binds or the part in service jumps: that is no ramp."""
     start, every = _every_step(steps, step)
-    power = np.array([np.nan if one.curtailed else one.measured for one in every])
+    power = np.round([np.nan if one.curtailed else one.measured for one in every], _SCORED_DECIMALS)
     available = np.array([one.ceiling.available for one in every])
     power[1:][np.abs(np.diff(available)) > _JUMP_IN_SERVICE] = np.nan
     return History(start, step, power, np.isfinite(power), ())

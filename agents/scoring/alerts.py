@@ -77,8 +77,7 @@ def score_alerts(
 
     Each ramp and each alert is matched at most once, and cancelling an alert does not excuse it.
     """
-    issued = set(issue_times.tolist())
-    ramps = [ramp for ramp in teaching_ramps(settings.ramps, history) if ramp.start in issued]
+    ramps = _ramps_among(settings, history, issue_times)
     hits, false_alarms = _match(settings, history, calls, ramps, SIZE_FACTOR)
     timely, untimely = _match(settings, history, calls, ramps, np.inf)
     warnings = [(ramp.start - call.raised_at) / HOUR for call, ramp in hits]
@@ -96,6 +95,25 @@ def score_alerts(
         "late": sum(ramp.start > call.start for call, ramp in hits),
         "messages_per_alert": _ratio(sum(call.messages for call in calls), len(calls)),
     }
+
+
+def judged(
+    settings: SiteSettings, history: History, issue_times: Ints, alerts: Sequence[Alert]
+) -> list[tuple[Alert, bool]]:
+    """Each alert as it was raised, and whether `score_alerts` counts it as a hit."""
+    ramps = _ramps_among(settings, history, issue_times)
+    hits, _ = _match(settings, history, calls_of(alerts), ramps, SIZE_FACTOR)
+    right = {(call.sign, call.raised_at) for call, _ in hits}
+    return [
+        (alert, any((call.sign, call.raised_at) in right for call in calls_of([alert])))
+        for alert in alerts
+        if alert.status == "raised"
+    ]
+
+
+def _ramps_among(settings: SiteSettings, history: History, issue_times: Ints) -> list[Measured]:
+    issued = set(issue_times.tolist())
+    return [ramp for ramp in teaching_ramps(settings.ramps, history) if ramp.start in issued]
 
 
 def _match(

@@ -23,6 +23,7 @@ COMMANDS = [
     "publish",
     "watch",
     "export",
+    "report",
     "status",
 ]
 

@@ -1,10 +1,13 @@
 """gustline replay"""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Context, Option
 
+from agents.errors import GustlineError
+from stream.cli.flags import comparing
 from stream.cli.flags import options as flags
 
 if TYPE_CHECKING:
@@ -43,6 +46,12 @@ def replay(
     label: flags.LabelFlag = None,
     date_order: flags.DateOrderFlag = None,
     decimal: flags.DecimalFlag = None,
+    compare: comparing.Files = None,
+    compare_lead: comparing.Lead = None,
+    compare_column: comparing.Column = None,
+    compare_unit: comparing.Unit = None,
+    compare_timezone: comparing.Timezone = None,
+    compare_label: comparing.Label = None,
     broker: Annotated[
         str | None, Option(metavar="URL", help="Go through this Kafka, as in kafka://host:9092.")
     ] = None,
@@ -70,9 +79,13 @@ def replay(
     sites = [one._replace(settings=fleet.changed(one.settings, given)) for one in sites]
     portfolios = fleet.replayed_portfolios(chosen, sites)
     engine = engine_for(broker, redis)
+    if compare and len(sites) > 1:
+        raise GustlineError("--compare takes the forecast of one site, so replay one at a time")
 
     def plan_of(one: fleet.SiteWithFiles) -> "Plan":
-        return plan_replay(one.settings, *one.read(), start, end)
+        how = compare_lead, compare_column, compare_unit, compare_timezone, compare_label
+        supplier = comparing.read_compared(one.settings, one.options, compare, *how)
+        return replace(plan_replay(one.settings, *one.read(), start, end), supplier=supplier)
 
     if power and len(sites) == 1:
         show_replay(plan_of(sites[0]), out, engine)

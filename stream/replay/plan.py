@@ -13,6 +13,7 @@ from agents.pandas_times import seconds
 from agents.settings import SiteSettings
 from agents.training import next_retraining
 from stream.files.tables import PowerTable, WeatherTable
+from stream.report.comparison import Supplier
 from stream.sources import feed
 
 _SUSPECT_GAP = 90 * DAY
@@ -23,16 +24,22 @@ class Plan:
     """Forecasts are issued from `start` up to but not including `until`.
 
     `measured` and `for_ramps` run on to the last forecast's horizon. They are for scoring only.
+    A period of the record has no `power` or `weather`.
     """
 
     settings: SiteSettings
-    power: PowerTable
+    power: PowerTable | None
     weather: Sequence[WeatherTable]
     start: int
     until: int
     measured: History
     for_ramps: History
     counts: dict[str, int]
+    supplier: Supplier | None = None
+
+    def __post_init__(self) -> None:
+        if self.supplier:
+            self.supplier.within(self.settings, self.start, self.until)
 
     @property
     def issues(self) -> int:

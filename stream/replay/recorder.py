@@ -1,4 +1,4 @@
-"""Turns the stream of a replay's messages into its output files."""
+"""Turns the stream of a replay's messages, or the record's, into its output files."""
 
 import json
 from collections import Counter
@@ -14,6 +14,7 @@ from agents.arrays import Floats, Ints
 from agents.messages.forecast import Forecast
 from agents.messages.ramps import Alert, RampOutlook
 from agents.ramps.rows import EVENT_COLUMNS, RISK_COLUMNS, event_rows, risk_rows
+from agents.scoring.alerts import judged
 from agents.scoring.ramps import verify_ramps
 from agents.training import SiteModel
 from stream.replay.forecast_file import forecast_rows, open_forecast_file
@@ -58,7 +59,9 @@ class Recorder:
         ramps = self._record_ramps(folder)
         scores = self._scorecard.scores(models, ramps, self._rejections)
         (folder / "scores.json").write_text(json.dumps(scores, indent=1, allow_nan=False), encoding="utf-8")
-        page = report(scores, self._timeline, self._plan.measured, self._alerts)
+        issue_times = np.concatenate([times for times, _ in self._points])
+        marks = judged(settings, self._plan.for_ramps, issue_times, self._alerts)
+        page = report(scores, self._timeline, self._plan.measured, marks, self._scorecard.comparison)
         (folder / "report.html").write_text(page, encoding="utf-8")
         return scores
 

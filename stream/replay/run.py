@@ -67,6 +67,7 @@ def stream_history(
     on_forecast: Callable[[Forecast], None] = lambda _: None,
 ) -> Json:
     models = list({model.version: model for model in models}.values())
+    assert plan.power
     # The days before the first issue fill the recent steps.
     events = feed.events(plan.settings, plan.power, plan.weather, plan.start - 2 * RECENT, plan.until, True)
 
@@ -91,6 +92,7 @@ def write_outputs(plan: Plan, models: Sequence[SiteModel], outputs: Iterable[Out
 
 def _train_at(plan: Plan, time: int) -> tuple[SiteModel | None, History]:
     """A retraining that is refused gives no model, as in the service."""
+    assert plan.power
     history = feed.history(plan.settings, plan.power, plan.weather, time)
     if time == plan.start:
         return train(plan.settings, history), history

@@ -19,7 +19,8 @@ from agents.training import WEATHER_UNUSED, SiteModel
 from stream.files.tables import PowerTable, WeatherTable
 from stream.replay.plan import Plan
 from stream.report.batch import Batch
-from stream.report.wording import Json
+from stream.report.comparison import Comparison
+from stream.report.wording import BANDS_H, Json
 
 KNOWN_IN_ADVANCE = (
     "The weather has no issue times, so it counts as known in advance. If it is reanalysis or "
@@ -29,9 +30,12 @@ AVAILABLE_AT_ONCE = (
     "Weather runs count as available at their issue time, though real ones come hours later. "
     "Give --weather-delay, or an available_at column, for scores that you can expect live."
 )
+FEW_BEFORE = (
+    "Little was measured before the first forecast, so persistence and climatology had little to learn "
+    "from, and are too easy to beat. Start the period later."
+)
 
 _SHORT_TEST = 7 * DAY
-_BANDS_H = ((0, 6), (6, 24), (24, 48), (48, 72))
 _FORECASTERS = ("gustline", "persistence", "climatology")
 
 
@@ -40,6 +44,10 @@ class Scorecard:
         self._plan = plan
         self._baselines = Baselines.fit(plan.measured, plan.start, plan.settings.leads)
         self._tallies = dict.fromkeys(_FORECASTERS, Tally.empty(plan.settings.leads))
+        self.comparison = None
+        if plan.supplier:
+            self.comparison = Comparison(plan.supplier, plan.settings, plan.measured, plan.start, plan.until)
+        self._versions: dict[str, None] = {}
         self._modes: Counter[str] = Counter()
         self._times_of: dict[str, list[int]] = {code: [] for code in OF_THE_DAY}
 
@@ -53,6 +61,9 @@ class Scorecard:
         )
         for name, (point, quantiles) in zip(_FORECASTERS, forecasts, strict=True):
             self._tallies[name] += tally(point, quantiles, observed)
+        if self.comparison:
+            self.comparison.add(batch)
+        self._versions |= dict.fromkeys(batch.model_versions)
         self._modes.update(batch.modes)
         for time, codes in zip(batch.issue_times.tolist(), batch.conditions, strict=True):
             for code in self._times_of.keys() & codes:
@@ -61,8 +72,8 @@ class Scorecard:
     def scores(self, models: Sequence[SiteModel], ramps: Json | None, rejections: Counter[str]) -> Json:
         plan, settings = self._plan, self._plan.settings
         per_hour, leads = HOUR // settings.step, settings.leads
-        bands = [(low * per_hour + 1, min(high * per_hour, leads)) for low, high in _BANDS_H]
-        tables: dict[str, PowerTable | WeatherTable] = {"Power": plan.power}
+        bands = [(low * per_hour + 1, min(high * per_hour, leads)) for low, high in BANDS_H]
+        tables: dict[str, PowerTable | WeatherTable] = {"Power": plan.power} if plan.power else {}
         tables |= {f"Weather ({table.source})": table for table in plan.weather}
         return {
             "site": settings.name,
@@ -71,7 +82,7 @@ class Scorecard:
             "method": settings.method,
             "first_issue": to_datetime(plan.start).isoformat(),
             "issues": self._modes.total(),
-            "model_versions": [model.version for model in models],
+            "model_versions": list(self._versions),
             "weather_known_in_advance": plan.weather_known_in_advance,
             "caveats": _caveats(plan, models),
             "findings": [finding.as_json() for finding in self._findings(models)],
@@ -81,6 +92,7 @@ class Scorecard:
             "leads": [self._pooled(lead, lead) for lead in range(1, leads + 1)],
             "modes": dict(self._modes),
             "ramps": ramps,
+            "supplier": self.comparison and self.comparison.scores(),
             "data": {
                 "assumed": [f"{name}: {note}" for name, table in tables.items() for note in table.assumed],
                 "skipped": {
@@ -122,13 +134,15 @@ def _caveats(plan: Plan, models: Sequence[SiteModel]) -> list[str]:
     if plan.weather:
         caveats += [WEATHER_UNUSED + model.version for model in models if not model.uses_weather]
     step = plan.settings.step
-    early = int(np.median(-seconds(plan.power.frame.index) % step))
-    if plan.power.step_s == step and early > GRID_TOLERANCE:
+    early = int(np.median(-seconds(plan.power.frame.index) % step)) if plan.power else 0
+    if plan.power and plan.power.step_s == step and early > GRID_TOLERANCE:
         caveats.append(
             f"Readings end {format_duration(early)} before the steps that they count for, "
             "so each forecast is for an interval that ends that much before its valid time."
         )
     times = plan.measured.times[np.isfinite(plan.measured.power)]
+    if (times <= plan.start).sum() * step < _SHORT_TEST / 2:
+        caveats.append(FEW_BEFORE)
     if 0 < ((times > plan.start) & (times <= plan.until)).sum() * step < _SHORT_TEST:
         caveats.append("The test has less than a week of measurements, so these scores owe much to chance.")
     return caveats

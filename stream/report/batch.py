@@ -21,6 +21,7 @@ class Batch:
     models: list[list[str]]
     modes: list[str]
     conditions: list[list[str]]
+    model_versions: list[str]
 
     @classmethod
     def of(cls, forecasts: Sequence[Forecast]) -> Self:
@@ -31,4 +32,5 @@ class Batch:
             [forecast.model for forecast in forecasts],
             [forecast.mode for forecast in forecasts],
             [forecast.conditions for forecast in forecasts],
+            [forecast.model_version for forecast in forecasts],
         )

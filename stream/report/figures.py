@@ -10,9 +10,13 @@ from agents.arrays import Floats, Ints
 from agents.clock import DAY, HOUR, format_duration, to_datetime, to_seconds
 from agents.intake.history import History
 from agents.messages.ramps import Alert
+from stream.report.comparison import Comparison
 from stream.report.page import BLUE, DIRECTION_COLOURS, GREY, INK, ORANGE
 from stream.report.timeline import Timeline
 from stream.report.wording import Json, error_unit, in_error_unit
+
+Judged = Sequence[tuple[Alert, bool]]
+"""Alerts as they were raised, and whether each is a hit."""
 
 _FORECASTERS = {"gustline": BLUE, "persistence": ORANGE, "climatology": GREY}
 _FIRST_VIEW = 10 * DAY
@@ -20,7 +24,7 @@ _ALERT_HOVER = "%{customdata[0]:.0f}% chance, size %{customdata[1]:.2f}, raised 
 _DASHED = {"color": GREY, "dash": "dot", "width": 1}
 
 
-def fan_chart(scores: Json, timeline: Timeline, measured: History, alerts: Sequence[Alert]) -> go.Figure:
+def fan_chart(scores: Json, timeline: Timeline, measured: History, alerts: Judged) -> go.Figure:
     """Forecasts at one lead against what was measured, with a button for each lead."""
     issue_times, fans = timeline.fans()
     capacity, shown = scores["capacity"], min(1, len(timeline.leads) - 1)
@@ -48,19 +52,42 @@ def fan_chart(scores: Json, timeline: Timeline, measured: History, alerts: Seque
         "direction": "right",
         "x": 0,
         "xanchor": "left",
-        "y": 1.12,
+        "y": 1.02,
         "yanchor": "bottom",
     }
-    view = [to_datetime(first), to_datetime(min(last, first + _FIRST_VIEW))]
     return figure.update_layout(
         updatemenus=[menu | {"buttons": buttons, "active": shown}],
-        xaxis={"type": "date", "range": view, "rangeslider": {"visible": True, "thickness": 0.08}},
-        yaxis={
-            "title": {"pu": "Share of capacity"}.get(scores["unit"], scores["unit"]),
-            "hoverformat": ".2f",
-        },
+        xaxis=_time_axis(first, last),
+        yaxis=_power_axis(scores),
         legend={"traceorder": "normal"},
+        margin={"t": 72},
     )
+
+
+def beside_supplier(scores: Json, comparison: Comparison) -> go.Figure:
+    """For each interval that both forecast, the pair that was issued last."""
+    rows = np.flatnonzero(comparison.paired)[::-1]
+    times, latest = np.unique(comparison.valid[rows], return_index=True)
+    every = np.arange(times[0], times[-1] + 1, np.gcd.reduce(np.diff(times), initial=HOUR))
+    figure = go.Figure()
+    for name, shares, colour in (
+        ("Your supplier", comparison.theirs[:, 0], ORANGE),
+        ("Gustline", comparison.ours[:, 0], BLUE),
+        ("Measured", comparison.measured, INK),
+    ):
+        power = np.full(len(every), np.nan, np.float32)
+        power[np.searchsorted(every, times)] = shares[rows[latest]] * scores["capacity"]
+        figure.add_scatter(x=_ms(every), y=power, name=name, line={"color": colour, "width": 1.5})
+    return figure.update_layout(xaxis=_time_axis(every[0], every[-1]), yaxis=_power_axis(scores))
+
+
+def _time_axis(first: int, last: int) -> Json:
+    view = [to_datetime(first), to_datetime(min(last, first + _FIRST_VIEW))]
+    return {"type": "date", "range": view, "rangeslider": {"visible": True, "thickness": 0.08}}
+
+
+def _power_axis(scores: Json) -> Json:
+    return {"title": {"pu": "Share of capacity"}.get(scores["unit"], scores["unit"]), "hoverformat": ".2f"}
 
 
 def by_lead(scores: Json, score: str, title: str) -> go.Figure:
@@ -136,12 +163,12 @@ def _fan(times: Ints, quantiles: Floats) -> list[go.Scatter]:
     ]
 
 
-def _alert_marks(alerts: Sequence[Alert], capacity: float) -> list[go.Scatter]:
-    """A triangle at each alert's likely start: filled if the ramp came."""
-    came = {alert.alert_id for alert in alerts if alert.measured}
+def _alert_marks(alerts: Judged, capacity: float) -> list[go.Scatter]:
+    """A triangle at each alert's likely start: filled if it is a hit."""
+    came = {alert.alert_id for alert, is_hit in alerts if is_hit}
     traces = []
     for direction, colour in DIRECTION_COLOURS.items():
-        raised = [alert for alert in alerts if alert.status == "raised" and alert.ramp.direction == direction]
+        raised = [alert for alert, _ in alerts if alert.ramp.direction == direction]
         symbols = [f"triangle-{direction}{'' if alert.alert_id in came else '-open'}" for alert in raised]
         traces.append(
             go.Scatter(

@@ -11,12 +11,14 @@ from plotly.offline import get_plotlyjs
 BLUE, ORANGE, GREEN, GREY, INK = "#2166ac", "#d95f02", "#1b9e77", "#8a94a0", "#1c2733"
 DIRECTION_COLOURS = {"up": GREEN, "down": ORANGE}
 
+_TOOLS = ["toImage", "zoom2d", "pan2d", "resetScale2d"]
 _GRID = {"gridcolor": "#e6eaee", "zeroline": False, "automargin": True, "title": {"standoff": 10}}
 _TEMPLATE = go.layout.Template(
     layout={
         "font": {"family": "system-ui, sans-serif", "size": 13, "color": INK},
         "margin": {"l": 10, "r": 10, "t": 40, "b": 10},
-        "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom"},
+        # The toolbar has the top edge, so the legend takes the bottom.
+        "legend": {"orientation": "h", "x": 0, "yref": "container", "y": 0, "yanchor": "bottom"},
         "xaxis": _GRID,
         "yaxis": _GRID,
     }
@@ -65,7 +67,7 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 def chart(figure: go.Figure, height: int = 360) -> str:
     """Plotly reads tags in labels, so users' text belongs in headings and tables, not in a figure."""
     figure.update_layout(template=_TEMPLATE, height=height)
-    config = {"displaylogo": False, "responsive": True}
+    config = {"displaylogo": False, "responsive": True, "modeBarButtons": [_TOOLS]}
     return str(figure.to_html(full_html=False, include_plotlyjs=False, config=config, default_height=height))
 
 

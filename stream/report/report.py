@@ -1,13 +1,23 @@
 """report.html: the verdict first, then the evidence."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 from agents.intake.history import History
-from agents.messages.ramps import Alert
 from stream.report import figures
+from stream.report.comparison import Comparison
 from stream.report.page import chart, heading, page, paragraph, side_by_side, table
 from stream.report.timeline import Timeline
-from stream.report.wording import Json, alert_summary, error_unit, finding_lines, number, score_rows, verdict
+from stream.report.wording import (
+    Json,
+    alert_summary,
+    error_unit,
+    finding_lines,
+    number,
+    score_rows,
+    supplier_rows,
+    supplier_verdict,
+    verdict,
+)
 
 _INTAKE_PROBLEMS = {
     "missing_steps": "Steps with no usable reading",
@@ -23,7 +33,9 @@ _INTAKE_PROBLEMS = {
 }
 
 
-def report(scores: Json, timeline: Timeline, measured: History, alerts: Sequence[Alert]) -> str:
+def report(
+    scores: Json, timeline: Timeline, measured: History, alerts: figures.Judged, comparison: Comparison | None
+) -> str:
     better, sentence = verdict(scores)
     parts = [
         paragraph(sentence, "good" if better else "bad"),
@@ -33,20 +45,40 @@ def report(scores: Json, timeline: Timeline, measured: History, alerts: Sequence
             f"{scores['method']}, each made with only what was known at its issue time. Times are UTC.",
             "note",
         ),
+        *_supplier(scores, comparison),
         heading("Forecasts, measurements and alerts"),
         paragraph(
             "Drag the bar below the chart to move through time. A triangle marks an alert's likely start; "
-            "it is filled if the ramp came.",
+            "it is filled if it scores as a hit: raised in time, with its start and size about right.",
             "note",
         ),
-        chart(figures.fan_chart(scores, timeline, measured, alerts), height=480),
+        chart(figures.fan_chart(scores, timeline, measured, alerts), height=540),
         *_skill(scores),
         heading("The selector's choices"),
         chart(figures.selector_choices(timeline), height=280),
         *_ramps(scores),
         *_data_problems(scores),
     ]
-    return page(f"Gustline replay: {scores['site']}", parts)
+    return page(f"Gustline report: {scores['site']}", parts)
+
+
+def _supplier(scores: Json, comparison: Comparison | None) -> Iterator[str]:
+    better, sentences = supplier_verdict(scores)
+    if comparison is None or sentences is None:
+        return
+    compared = scores["supplier"]
+    yield heading("Against your supplier")
+    yield paragraph(sentences, "good" if better else "bad")
+    if compared["overall"]:
+        left_out = f" Left out for both, as beyond the horizon or not measured: {compared['unpaired']:,}."
+        yield paragraph(
+            f"In {error_unit(scores)}. Each of the supplier's values meets the last Gustline forecast issued "
+            f"no later.{left_out if compared['unpaired'] else ''}",
+            "note",
+        )
+        yield table(*supplier_rows(scores))
+        yield chart(figures.beside_supplier(scores, comparison), height=400)
+    yield paragraph(" ".join(compared["assumed"]), "note")
 
 
 def _skill(scores: Json) -> Iterator[str]:
@@ -134,5 +166,6 @@ def _data_problems(scores: Json) -> Iterator[str]:
     rows = [(text, f"{count:,}") for text, count in problems if count]
     yield heading("Data problems")
     yield table(["Problem, training period included", "Count"], rows) if rows else paragraph("None found.")
-    yield heading("How the files were read")
+    if data["assumed"]:
+        yield heading("How the files were read")
     yield from (paragraph(note, "note") for note in data["assumed"])

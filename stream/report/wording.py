@@ -7,8 +7,11 @@ from agents.conditions.findings import as_line
 Json = dict[str, Any]
 """scores.json, or a part of it."""
 
+BANDS_H = ((0, 6), (6, 24), (24, 48), (48, 72))
+
 _LEADS_SHOWN_H = (1, 2, 3, 6, 12, 24, 48, 72)
 _INTERVAL = 80
+_ENOUGH_DAYS = 30
 _BASELINES = ("persistence", "climatology")
 
 
@@ -34,6 +37,42 @@ def verdict(scores: Json) -> tuple[bool, str]:
     if codes := dict.fromkeys(finding["code"] for finding in scores["findings"]):
         sentence += f" Findings: {', '.join(codes)}."
     return not unbeaten, sentence.replace(" % of", "% of")
+
+
+def supplier_verdict(scores: Json) -> tuple[bool, str | None]:
+    """Whether the point forecast beat the supplier's, and sentences on how that was judged."""
+    if not (compared := scores["supplier"]):
+        return False, None
+    if not (overall := compared["overall"]):
+        return False, "No interval has your supplier's forecast, Gustline's and a measurement."
+    ours, theirs = (overall[name]["nmae"] for name in ("gustline", "supplier"))
+    sentences = [
+        f"{'Better' if ours < theirs else 'No better'} than your supplier: the mean error is "
+        f"{error_of(scores, ours)} against {error_of(scores, theirs)} {error_unit(scores)}, over "
+        f"{overall['count']:,} forecasts at leads of {leads_of(overall)}.",
+        f"Gustline was closer on {compared['days_better']:,} of {compared['days']:,} days.",
+    ]
+    if lead := compared["assumed_lead_h"]:
+        sentences.append(
+            f"The supplier's file has no issue times, so it counts as made {_lead(lead)} ahead; "
+            "--compare-lead changes that."
+        )
+    if compared["days"] < _ENOUGH_DAYS:
+        sentences.append("With less than a month, this owes much to chance.")
+    return ours < theirs, " ".join(sentences).replace(" % of", "% of")
+
+
+def supplier_rows(scores: Json) -> tuple[list[str], list[list[str]]]:
+    """A header, and a row for each band of leads."""
+    compared, titles = scores["supplier"], {"nmae": "MAE", "nrmse": "RMSE", "bias": "Bias"}
+    titles |= {"pinball": "Pinball"} if compared["quantiles"] else {}
+    header = ["Lead", "Forecasts", *(one for title in titles.values() for one in (title, "supplier"))]
+    bands = compared["bands"] + [compared["overall"]] * (len(compared["bands"]) > 1)
+    return header, [
+        [leads_of(band), f"{band['count']:,}"]
+        + [error_of(scores, band[name][score]) for score in titles for name in ("gustline", "supplier")]
+        for band in bands
+    ]
 
 
 def finding_lines(scores: Json) -> list[str]:

@@ -29,10 +29,13 @@ class SiteWithFiles(NamedTuple):
     settings: SiteSettings
     files: SiteFiles
 
+    @property
+    def options(self) -> ReadOptions:
+        hints = self.files.model_dump(exclude={"power", "weather", "weather_delay"})
+        return ReadOptions(**hints, target=self.settings.target, location=self.settings.location)
+
     def read(self) -> tuple[PowerTable, list[WeatherTable]]:
-        settings, files = self
-        hints = files.model_dump(exclude={"power", "weather", "weather_delay"})
-        options = ReadOptions(**hints, target=settings.target, location=settings.location)
+        settings, files, options = self.settings, self.files, self.options
         power = read_site_power(settings, files.power, options)
         return power, read_site_weather(files.weather, files.power, options, files.weather_delay)
 

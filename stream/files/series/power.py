@@ -118,7 +118,7 @@ def _readings(table: Table, options: ReadOptions, notes: Notes) -> _Readings:
     # Exports fill the hour that the spring skips with blanks or zeros.
     matters = ((values != 0) & values.notna()).any(axis=1)
     rows["time"] = to_utc(table, stamps, zone, rows[["origin", "turbine"]], matters)
-    rows["is_start"] = _label(stamps, time_columns, options, notes) == "start"
+    rows["is_start"] = interval_label(stamps, time_columns, options, notes) == "start"
     rows = rows if wanted.all() else rows[wanted]
     notes.skip("rows without a time", rows["wall"].isna().sum())
     notes.skip("rows in the hour that clocks skip", rows["wall"].count() - rows["time"].count())
@@ -180,7 +180,7 @@ def _values(
     return values.drop(columns=empty)
 
 
-def _label(stamps: Stamps, columns: list[str], options: ReadOptions, notes: Notes) -> str:
+def interval_label(stamps: Stamps, columns: list[str], options: ReadOptions, notes: Notes) -> str:
     if stamps.label:
         notes.assume("The file gives the interval of each reading.")
         return stamps.label

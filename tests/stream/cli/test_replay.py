@@ -117,10 +117,18 @@ def test_it_ends_with_a_table_and_says_that_the_weather_has_no_issue_times(print
 
 def test_the_report_draws_offline_and_keeps_text_as_text(out, page):
     page.goto((out / "report.html").as_uri())
-    assert page.inner_text("h1") == f"Gustline replay: {SITE}"
+    assert page.inner_text("h1") == f"Gustline report: {SITE}"
     assert page.inner_text("p.good").startswith("Better than persistence")
     assert "no issue times" in page.inner_text("p.warning")
     assert page.locator(".plotly-graph-div:has(.main-svg .trace)").count() == 7
+    for chart in page.locator(".plotly-graph-div").all():
+        tools, legend = (chart.locator(part).bounding_box() for part in (".modebar", ".legend"))
+        assert tools["y"] + tools["height"] < legend["y"]
+    marks = page.evaluate(
+        "document.querySelector('.plotly-graph-div').data.slice(-2).map((t) => t.marker.symbol)"
+    )
+    hits = json.loads((out / "scores.json").read_text())["ramps"]["alerts"]["hits"]
+    assert sum(not symbol.endswith("-open") for symbols in marks for symbol in symbols) == hits > 0
     page.get_by_text("24h ahead").click(force=True)
     page.wait_for_function("document.querySelector('.plotly-graph-div').data[10].visible")
 
@@ -160,6 +168,8 @@ def test_several_columns_are_several_sites(files, tmp_path):
         ({"retrain": "daily"}, "--retrain"),
         ({"broker": "kafka://127.0.0.1:1"}, "go together"),
         ({"out": None}, "--out"),
+        ({"compare_lead": "24h"}, "need --compare FILE"),
+        ({"compare": "nowhere.csv"}, "--compare: .*nowhere.csv"),
         ({"colour": "red"}, "--colour"),
     ],
     ids=str,
