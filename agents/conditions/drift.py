@@ -80,8 +80,8 @@ class Diagnosis(NamedTuple):
 
 def follow(belief: Belief, response: Response, breeze: Breeze, output: Floats) -> tuple[Floats, Floats]:
     """The chances and strains after each hour of wind and share of full output."""
-    hours = np.column_stack((breeze.speed / response.mean_speed, response.worth(breeze), output))
-    return _follow(belief.chances, belief.strain, response.below, response.overall, hours)
+    hours = (breeze.speed / response.mean_speed, response.worth(breeze), output)
+    return _follow(belief.chances, belief.strain, response.below, response.overall, *hours)
 
 
 def faults(chances: Floats, strain: Floats) -> Flags:
@@ -91,7 +91,8 @@ def faults(chances: Floats, strain: Floats) -> Flags:
 
 def diagnose(belief: Belief) -> Diagnosis:
     mean = (belief.chances @ _MOMENTS).tolist()
-    distrusted, derated = faults(belief.chances, belief.strain).tolist()
+    strained = max(belief.strain.tolist()) > _BREAKING_STRAIN
+    distrusted, derated = faults(belief.chances, belief.strain).tolist() if strained else (False, False)
     useless = distrusted and mean[_UNRELATED] > 0.5
     return Diagnosis(
         math.exp(mean[_LOG_SCALE]), mean[_SHIFT], math.exp(mean[_LOG_GAIN]), distrusted, derated, useless
@@ -100,11 +101,17 @@ def diagnose(belief: Belief) -> Diagnosis:
 
 @compiled
 def _follow(
-    chances: Floats, strain: Floats, below: Floats, overall: Floats, hours: Floats
+    chances: Floats,
+    strain: Floats,
+    below: Floats,
+    overall: Floats,
+    speeds: Floats,
+    exposures: Floats,
+    outputs: Floats,
 ) -> tuple[Floats, Floats]:
-    all_chances, strains = np.empty((len(hours), len(chances))), np.empty((len(hours), 2))
-    for hour in range(len(hours)):
-        speed, exposure, output = hours[hour]
+    all_chances, strains = np.empty((len(speeds), len(chances))), np.empty((len(speeds), 2))
+    for hour in range(len(speeds)):
+        speed, exposure, output = speeds[hour], exposures[hour], outputs[hour]
         if not np.isnan(speed + output):
             chances = chances * (1 - _ONSET.sum()) + _ONSET
             edge = np.searchsorted(POWER_EDGES[1:-1], output)

@@ -53,7 +53,7 @@ def survey(settings: SiteSettings, history: History) -> tuple[Norms, History]:
         return Norms(), history
     full = max(float(np.nanquantile(taught, 0.995)), 1e-3)
     hours = history.times[history.times % HOUR == 0]
-    output = hourly_means(replace(history, power=taught), hours) / full
+    output = _hourly_means(replace(history, power=taught), hours) / full
     levels, per_hour = level_names(history.runs), HOUR // history.step
     reach = SMOOTHED_H * per_hour
     wind = {
@@ -86,7 +86,7 @@ def survey(settings: SiteSettings, history: History) -> tuple[Norms, History]:
     power[flat] = np.nan
     cleaned = replace(history, power=power, teaches=history.teaches & ~flat & ~in_storm)
 
-    output = hourly_means(replace(history, power=np.where(cleaned.teaches, power, np.nan)), hours) / full
+    output = _hourly_means(replace(history, power=np.where(cleaned.teaches, power, np.nan)), hours) / full
     breezes = _best_of_each_source(breezes, output)
     related = {
         level: breeze for level, breeze in breezes.items() if unexplained(breeze.speed, output) < _UNRELATED
@@ -109,7 +109,7 @@ def survey(settings: SiteSettings, history: History) -> tuple[Norms, History]:
     return replace(norms, responses=responses, top_speed=top_speed, findings=findings), cleaned
 
 
-def hourly_means(history: History, hours: Ints) -> Floats:
+def _hourly_means(history: History, hours: Ints) -> Floats:
     """Of the known steps of the hours that end then; NaN if there are none."""
     steps = history.recent(hours, HOUR // history.step)
     known = np.isfinite(steps).sum(axis=1)

@@ -1,6 +1,7 @@
 """At each live step: which weather and readings to believe, and what may hold the farm down."""
 
 from dataclasses import dataclass, field, replace
+from statistics import fmean
 
 import numpy as np
 
@@ -11,15 +12,15 @@ from agents.conditions.drift import Belief, Diagnosis
 from agents.conditions.findings import lasting
 from agents.conditions.flat_lines import LOOK_BACK, FlatLine, Movement, follow_flat_line
 from agents.conditions.response import SMOOTHED_H, breeze_at
-from agents.conditions.survey import Norms, hourly_means
+from agents.conditions.survey import Norms
 from agents.intake.history import History
 from agents.intake.weather_book import AGE, EARLIER_SPEED, SPEED, Run, hub_speed
 from agents.intake.weather_windows import MARGIN, PAST, WeatherWindows
 from agents.settings import SiteSettings
 from agents.stored import stored
 
-_MATERIAL = 0.06
-"""A smaller correction, as a share of speed or of output, is not worth making."""
+_MATERIAL = 0.1
+"""A smaller correction, as a share of speed or of output, is left to calibration."""
 _NOW = MARGIN + PAST
 
 
@@ -125,9 +126,11 @@ def review(
 
 def _beliefs(norms: Norms, watch: Watch, history: History, windows: WeatherWindows) -> dict[str, Belief]:
     """Each source is judged as it came, so that its recovery is seen."""
-    now = np.array([history.end])
-    taught = replace(history, power=np.where(history.teaches, history.power, np.nan))
-    output, beliefs = hourly_means(taught, now) / norms.full, {}
+    last_hour = slice(-HOUR // history.step, None)
+    taught = history.power[last_hour][history.teaches[last_hour]].tolist()
+    if not taught:
+        return watch.beliefs
+    now, output, beliefs = np.array([history.end]), np.array([fmean(taught) / norms.full]), {}
     for response in norms.responses:
         if response.level in windows.levels:
             wind = windows.wind[

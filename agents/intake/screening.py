@@ -12,8 +12,7 @@ from agents.intake.weather_book import SPEED, Run
 UNITS = (3.6, 2.237, 1.944, 1 / 1.944, 1 / 3.6)
 """km/h, mph and knots in place of m/s, and m/s that were converted once too often."""
 
-_LONGEST_STEADY = 24 * HOUR
-_LONGEST_ZERO = 6 * HOUR
+_LONGEST_STEADY = 6 * HOUR
 _SAME = 1e-3
 _SHORTEST_OVERLAP = 12 * HOUR
 _PARTS = 4
@@ -44,11 +43,11 @@ def screened(run: Run, earlier: Iterable[Run], step: int) -> Run:
 
 
 def _filler(speed: Floats, step: int) -> Flags:
-    """Stretches of one value that no weather would keep up: a day, or all of a run, or hours of zero."""
+    """Stretches of one value that no weather would keep up: all of a run, or hours of zero."""
     stretch = np.cumsum(~(np.abs(np.diff(speed, prepend=np.nan)) < _SAME))
     lasts = np.bincount(stretch)[stretch] * step
-    whole = max(_LONGEST_ZERO, np.isfinite(speed).sum() * step)
-    return np.asarray(lasts >= np.where(speed < _SAME, _LONGEST_ZERO, min(_LONGEST_STEADY, whole)))
+    whole = lasts == np.isfinite(speed).sum() * step
+    return np.asarray((lasts >= _LONGEST_STEADY) & (whole | (speed < _SAME)))
 
 
 def _overlap(run: Run, before: Run, step: int) -> tuple[Floats, Floats]:

@@ -13,7 +13,7 @@ from agents.point.features import Issues, Rows, rows_of
 from agents.point.model import PointModel
 from agents.quantiles.context import Context
 
-_HANDICAP = 1.05
+_HANDICAP = 1.12
 """Beside the blend, another model's error counts this many times over in the ranking."""
 
 

@@ -25,6 +25,7 @@ DESCRIBED = WIND_SPREAD + 1
 """From this channel on: what the curve saw of the main level and the time."""
 
 _OF_TIME = 4
+_CHANNELS = np.r_[:DESCRIBED, :OF_MAIN_LEVEL, -_OF_TIME:0]
 
 RECIPES: Recipes = {
     "gbm": partial(
@@ -90,7 +91,7 @@ class Curve:
 
 def no_hourly_power(windows: WeatherWindows) -> Floats:
     """The hourly power of a site that has no weather."""
-    return np.full((*windows.times.shape, DESCRIBED + OF_MAIN_LEVEL + _OF_TIME), np.nan, np.float32)
+    return np.full((*windows.times.shape, len(_CHANNELS)), np.nan, np.float32)
 
 
 def fit_curve(
@@ -148,7 +149,7 @@ def _last_date(measured_at: Ints) -> int:
 
 def _hourly_power(windows: WeatherWindows, features: Floats, forecasts: Floats, weights: Floats) -> Floats:
     known = np.isfinite(features[..., Wind.SPEED])
-    hourly = features[..., np.r_[:DESCRIBED, :OF_MAIN_LEVEL, -_OF_TIME:0]].copy()
+    hourly = features.take(_CHANNELS, axis=2)
     hourly[..., WIND_SPREAD] = windows.ensemble_spread
     hourly[~known] = np.nan
     hourly[known, EXPECTED] = (forecasts @ weights).clip(0, 1)

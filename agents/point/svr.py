@@ -1,6 +1,7 @@
 """Support vector regression with a Nystroem kernel: fitted by scikit-learn, evaluated from plain arrays."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -23,12 +24,16 @@ class SupportVectors:
     weights: Floats
     intercept: float
 
+    @cached_property
+    def _centre_norms(self) -> Floats:
+        return _squared_norms(self.centres)
+
     def predict(self, inputs: Floats) -> Floats:
         similarity = inputs @ self.centres.T
         if self.kernel == "poly":
             similarity = (self.gamma * similarity + 1) ** 2
         elif self.kernel == "rbf":
-            distance = _squared_norms(inputs)[:, None] - 2 * similarity + _squared_norms(self.centres)
+            distance = _squared_norms(inputs)[:, None] - 2 * similarity + self._centre_norms
             similarity = np.exp(-self.gamma * distance)
         output: Floats = similarity @ self.weights + self.intercept
         return output

@@ -235,11 +235,12 @@ class ConsumerThread(faust_driver.AIOKafkaConsumerThread):
         """A topic that was created again may already have grown past the offset. Its first record tells."""
         if not self._probe or time.monotonic() - self._compared_at < _COMPARE_LOGS_EVERY_S:
             return []
-        firsts = {}
+        # Noted before the question, so that a worker that is paused during it asks again at once.
+        self._compared_at, firsts = time.monotonic(), {}
         with suppress(KafkaError, TimeoutError):
             async with asyncio.timeout(_COMPARE_LOGS_EVERY_S):
                 firsts = await self._probe.offsets_for_times(dict.fromkeys(self.client.assignment(), 0))
-        self._compared_at, replaced = time.monotonic(), []
+        replaced = []
         for tp, first in firsts.items():
             if first is None or first.timestamp < 0:  # The log is empty.
                 continue
