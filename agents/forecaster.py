@@ -115,8 +115,8 @@ def forecast(
     calibration = learning.calibration if watch.at_fault == learning.watch.at_fault else Calibration()
     if forecaster.calibrates and not settings.weather_only:
         calibration = learn(calibration, now, measured)
-        # What is learned with weather says nothing of forecasts without it, nor the reverse.
-        if lacking.mode not in ("no_weather", "no_data"):
+        # What is learned on the usual inputs says nothing of forecasts on others, nor the reverse.
+        if lacking.mode not in ("no_weather", "no_data") and np.mean(offered.block[choices] > 0) < 0.5:
             calibration, quantiles = calibrate(calibration, now, settings.step, quantiles)
     if forecaster.reports_mean:
         point = quantiles.mean(axis=1)

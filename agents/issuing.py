@@ -8,7 +8,7 @@ import numpy as np
 from agents.arrays import Floats
 from agents.clock import to_datetime
 from agents.conditions.holds import Hold
-from agents.conditions.storms import storm_hold
+from agents.conditions.watch import Review
 from agents.forecaster import Prediction
 from agents.intake.ceilings import Ceiling, ceilings_ahead, unannounced
 from agents.intake.intake import Intake
@@ -32,7 +32,7 @@ def forecast_message(
     available, limit = ceilings_ahead(restrictions, standing, ends, step)
     point = np.minimum(prediction.point * available, limit)
     quantiles = free = np.minimum(prediction.quantiles * available[:, None], limit[:, None])
-    if hold := _hold(settings, model, intake, reported, prediction):
+    if hold := _hold(settings, intake, reported, prediction.review):
         hold = replace(hold, floor=np.minimum(hold.floor, np.minimum(available, limit)))
         quantiles = hold.quantiles(free)
         point += (quantiles - free).mean(axis=1)
@@ -69,16 +69,12 @@ def forecast_message(
     )
 
 
-def _hold(
-    settings: SiteSettings, model: SiteModel, intake: Intake, reported: Ceiling, prediction: Prediction
-) -> Hold | None:
-    seen, in_service = prediction.review, intake.reported.available
-    now, leads = seen.history.end, settings.step * np.arange(1.0, settings.leads + 1)
-    holds = [storm_hold(model.forecaster.norms.storm_table(settings), seen.hub_speed, in_service)]
-    if seen.line:
-        holds.append(seen.line.hold(now, leads, in_service))
+def _hold(settings: SiteSettings, intake: Intake, reported: Ceiling, seen: Review) -> Hold | None:
+    now, holds = seen.history.end, [hold.scaled(intake.reported.available) for hold in seen.holds]
     if reported.is_limited:
-        age = max(0, now - (intake.limited_since or now))
+        age, leads = (
+            max(0, now - (intake.limited_since or now)),
+            settings.step * np.arange(1.0, settings.leads + 1),
+        )
         holds.append(Hold.lasting(reported.limit, age, leads, reached=intake.steps[now].curtailed))
-    possible = [hold for hold in holds if hold]
-    return reduce(Hold.together_with, possible) if possible else None
+    return reduce(Hold.together_with, holds) if holds else None

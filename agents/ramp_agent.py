@@ -24,6 +24,8 @@ from agents.settings import SiteSettings
 from agents.stored import stored
 
 SHOWN_SCENARIOS = 20
+_UNUSUAL = 0.2
+"""The chance of a hold from which a day is not an ordinary one."""
 
 
 @stored("ramp_state")
@@ -54,7 +56,11 @@ def ramp_agent(
     state = in_capacity(state, capacity_mw)
     if model.made_for != meaning(settings):
         model = generic_ramp_model(settings)
-    elif not {"flat_line", "storm"}.isdisjoint(forecast.conditions):
+    elif (
+        forecast.hold
+        and forecast.limit is None
+        and forecast.hold.probability[: reach(settings)].max() > _UNUSUAL
+    ):
         # The calibration was learned on ordinary days.
         model = replace(generic_ramp_model(settings), factor=model.factor)
 

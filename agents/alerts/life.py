@@ -70,7 +70,10 @@ def advance(
         elif event := max(worthy, key=lambda one: one.big_probability, default=None):
             turns.append(Turn(OpenAlert(now, event, event, now, event.magnitude[1]), "raised"))
     still_open = tuple(turn.alert for turn in turns if turn.news not in ENDINGS)
-    return AlertBook(still_open, reported), [turn for turn in turns if turn.news]
+    # What has happened is told before what may.
+    return AlertBook(still_open, reported), sorted(
+        (turn for turn in turns if turn.news), key=lambda turn: not turn.measured
+    )
 
 
 def _unforeseen(ramp: Measured) -> OpenAlert:

@@ -45,16 +45,19 @@ _FREAK = 0.01
 """The share of hours that no explanation accounts for."""
 
 _SEVERITY = np.zeros((len(_TABLE), 2))
-"""How far each explanation says that the weather is off, and that the farm falls short."""
+"""How far each explanation says that the weather is off, and that the farm's output is."""
 _SEVERITY[_WEATHER, 0], _SEVERITY[-1, 0] = np.abs(np.log(_TABLE[_WEATHER, :2].sum(axis=1))), 0.6
-_SEVERITY[_FARM, 1] = (1 - _TABLE[_FARM, 2]).clip(min=0)
+_SEVERITY[_FARM, 1] = 1 - np.exp(-np.abs(np.log(_TABLE[_FARM, 2])))
 _STRAIN_MEMORY_H = 96
+_ADAPTING_STRAIN = 0.08
+"""Below this, a correction would as often follow a passing error of the weather."""
 _BREAKING_STRAIN = 0.25
 """A gross fault reaches this in a day, and a mild one in a week."""
 _LOG_SCALE, _SHIFT, _LOG_GAIN, _OF_SOURCE, _SHORT, _UNRELATED = range(6)
 _MOMENTS = np.zeros((len(_TABLE), 6))
 _MOMENTS[_WEATHER, _LOG_SCALE], _MOMENTS[_WEATHER, _SHIFT] = np.log(_TABLE[_WEATHER, 0]), _TABLE[_WEATHER, 1]
-_MOMENTS[_FARM, _LOG_GAIN], _MOMENTS[:, _OF_SOURCE:_UNRELATED] = np.log(_TABLE[_FARM, 2]), _SEVERITY > 0
+_MOMENTS[_FARM, _LOG_GAIN] = np.log(_TABLE[_FARM, 2])
+_MOMENTS[:, _OF_SOURCE], _MOMENTS[:, _SHORT] = _SEVERITY[:, 0] > 0, _MOMENTS[:, _LOG_GAIN] < 0
 _MOMENTS[-1, _UNRELATED] = 1
 
 
@@ -90,9 +93,10 @@ def faults(chances: Floats, strain: Floats) -> Flags:
 
 
 def diagnose(belief: Belief) -> Diagnosis:
+    if sum(belief.strain.tolist()) < _ADAPTING_STRAIN:
+        return Diagnosis()
     mean = (belief.chances @ _MOMENTS).tolist()
-    strained = max(belief.strain.tolist()) > _BREAKING_STRAIN
-    distrusted, derated = faults(belief.chances, belief.strain).tolist() if strained else (False, False)
+    distrusted, derated = faults(belief.chances, belief.strain).tolist()
     useless = distrusted and mean[_UNRELATED] > 0.5
     return Diagnosis(
         math.exp(mean[_LOG_SCALE]), mean[_SHIFT], math.exp(mean[_LOG_GAIN]), distrusted, derated, useless

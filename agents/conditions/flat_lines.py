@@ -22,7 +22,9 @@ _PER_REPEAT = 3.5
 _PER_EXACT_HOUR = 1.2
 """Even a coarse meter seldom gives one value for half a day."""
 _PER_DISAGREEMENT = 6.0
-_CONTRADICTED = 0.4
+_SUSPECT = (0.5, 0.85)
+_AT_LOW, _AT_HIGH = 0.4, 0.65
+"""By how much the weather must disagree there."""
 _LONGEST_CALM = 5 * DAY
 _LONGEST_GAP = 6 * HOUR
 
@@ -59,10 +61,25 @@ class FlatLine:
     exact: bool
     ended: bool = False
 
-    def hold(self, now: int, leads: Floats, in_service: float) -> Hold:
+    @property
+    def is_output(self) -> bool:
+        """Whether it surely is what running turbines give, as at the full output of a derated farm."""
+        return not self.exact and self.level > _STOPPED
+
+    def hold(self, now: int, leads: Floats) -> Hold:
         """Exact repeats may be a stuck feed. That is less likely at zero, as a stopped farm has them too."""
         real = 0.97 if not self.exact else 0.82 if self.level <= _STOPPED else 0.72
-        return Hold.lasting(self.level * in_service, now - self.first, leads, real)
+        return Hold.lasting(self.level, now - self.first, leads, real)
+
+
+def suspected_trip(power: Floats, expected: Floats, full: float, leads: Floats) -> Hold | None:
+    """For a stop that is too like a calm to be called a flat line, and too odd to be dismissed."""
+    if not power[-1] <= _STOPPED * full:
+        return None
+    now, step = len(power) - 1, int(leads[0])
+    start, oddness = _stop(power / full, expected / full, now, step)
+    real = float(np.interp(oddness, _SUSPECT, (0, 0.8)))
+    return Hold.lasting(0.0, (now - start) * step, leads, real) if real else None
 
 
 def flat_levels(power: Floats, expected: Floats, step: int, full: float, movement: Movement) -> Floats:
@@ -119,7 +136,8 @@ def _scan(
             if (now - same_since) * step >= _LONGEST_CALM:
                 start = same_since
             elif output[now] <= _STOPPED:
-                start = _start_of_stop(output, expected, now, step)
+                start, oddness = _stop(output, expected, now, step)
+                start = start if oddness >= 1 else now + 1
             else:
                 start = _start_of_line(output, expected, now, step, change, repeats)
             level = float(np.nanmedian(output[start : now + 1])) if start <= now else np.nan
@@ -128,8 +146,8 @@ def _scan(
 
 
 @compiled
-def _start_of_stop(output: Floats, expected: Floats, now: int, step: int) -> int:
-    """A stop is no calm if the wind blows, power fell at once, or much energy is missing. Else `now` + 1."""
+def _stop(output: Floats, expected: Floats, now: int, step: int) -> tuple[int, float]:
+    """Its start, and how unlike a calm it is: the wind blows, power fell at once, much energy is missing."""
     start, missing = now + 1, 0.0
     while start > max(0, now + 1 - LOOK_BACK // step) and not output[start - 1] > _STOPPED:
         start -= 1
@@ -140,7 +158,7 @@ def _start_of_stop(output: Floats, expected: Floats, now: int, step: int) -> int
     for before in output[max(0, start - 2) : start]:
         fall = before if before > fall else fall
     blowing = 0.75 * fall if np.isnan(expected[now]) else expected[now]
-    return start if blowing + 0.8 * fall + missing / 12 >= 1 else now + 1
+    return start, blowing + 0.8 * fall + missing / 12
 
 
 @compiled
@@ -150,7 +168,7 @@ def _start_of_line(
     """Of the stretch that is least like the farm's usual movement, if that convinces. Else `now` + 1."""
     level = low = high = output[now]
     disagreement = 0.0 if np.isnan(expected[now]) else abs(expected[now] - level)
-    if not _LOW < level < _HIGH and disagreement < _CONTRADICTED:
+    if disagreement < (_AT_LOW if level <= _LOW else _AT_HIGH if level >= _HIGH else 0):
         return now + 1
     middling = min(max(level, _LOW), _HIGH)
     usual = 2 * change * np.sqrt(middling * (1 - middling))

@@ -38,6 +38,9 @@ class Hold:
             np.array([level]), chance[:, None], reached * level * np.exp(-((leads / _WIND_LASTS) ** 2))
         )
 
+    def scaled(self, share: float) -> Self:
+        return type(self)(self.levels * share, self.chance, self.floor * share)
+
     def together_with(self, other: Self) -> Self:
         """The lower of two independent ceilings."""
         levels = np.union1d(self.levels, other.levels)

@@ -53,13 +53,13 @@ def is_storm(table: Floats, speed: Floats) -> Flags:
     return np.interp(speed, SPEEDS, table[:, _HALF]) >= LIKELY
 
 
-def storm_hold(table: Floats, speed: Floats, in_service: float) -> Hold | None:
+def storm_hold(table: Floats, speed: Floats) -> Hold | None:
     """For the speeds of the leads, NaN where unknown."""
     possible = np.interp(speed, SPEEDS, table[:, _HALF]) >= _NEGLIGIBLE
     if not possible.any():
         return None
     chance = np.column_stack([np.interp(speed, SPEEDS, column) for column in table.T])
-    return Hold(CEILINGS * in_service, np.where(possible[:, None], chance, 0), np.zeros(len(speed)))
+    return Hold(CEILINGS, np.where(possible[:, None], chance, 0), np.zeros(len(speed)))
 
 
 def is_cut_back(table: Floats, speed: Floats, output: Floats) -> Flags:

@@ -10,7 +10,8 @@ from agents.clock import HOUR
 from agents.conditions import drift, storms
 from agents.conditions.drift import Belief, Diagnosis
 from agents.conditions.findings import lasting
-from agents.conditions.flat_lines import LOOK_BACK, FlatLine, Movement, follow_flat_line
+from agents.conditions.flat_lines import LOOK_BACK, FlatLine, Movement, follow_flat_line, suspected_trip
+from agents.conditions.holds import Hold
 from agents.conditions.response import SMOOTHED_H, breeze_at
 from agents.conditions.survey import Norms
 from agents.intake.history import History
@@ -53,7 +54,7 @@ class Review:
     """`history` lacks the readings of a flat line. `hub_speed` is for the leads, in m/s."""
 
     history: History
-    line: FlatLine | None
+    holds: list[Hold]
     hub_speed: Floats
     conditions: list[str]
     levels: tuple[str, ...]
@@ -86,42 +87,52 @@ def review(
     expected: Floats,
 ) -> tuple[Watch, Review]:
     """Take in the newest step. `expected` is the power that the trusted weather gives in each hour."""
-    now, step, hours = history.end, history.step, windows.times[0]
-    hub = np.full(len(hours), np.nan)
+    now, hours, table = history.end, windows.times[0], norms.storm_table(settings)
+    offsets = settings.step * np.arange(settings.leads + 1.0)
+    hub = np.full(len(offsets), np.nan)
     if settings.target == "power":
-        hub = hub_speed(windows.levels, trusted.weather.wind[0, :, SPEED, MARGIN:-MARGIN])
-    ahead = np.interp(now + step * np.arange(settings.leads + 1), hours, hub)
-    stormy = storms.is_storm(norms.storm_table(settings), ahead)
-
+        hub = np.interp(
+            now + offsets, hours, hub_speed(windows.levels, trusted.weather.wind[0, :, SPEED, MARGIN:-MARGIN])
+        )
+    storm = storms.storm_hold(table, hub[1:])
+    stop = None
     if not settings.weather_only:
-        full, count = norms.full * trusted.gain, LOOK_BACK // step
+        full, count = norms.full * trusted.gain, LOOK_BACK // history.step
         power = history.power[-count:].copy()
-        if stormy[0] and storms.is_cut_back(norms.storm_table(settings), ahead[:1], power[-1:] / full)[0]:
+        if storms.is_cut_back(table, hub[0], power[-1] / full):
             # The storm explains a stop, and says when it will end.
             history = replace(history, teaches=np.append(history.teaches[:-1], False))
             power[-1] = np.nan
         due = np.interp(history.times[-count:], hours, expected) * trusted.gain
         line = follow_flat_line(
-            watch.line, now, power, due, step, full, norms.movement or Movement.usual(step)
+            watch.line, now, power, due, history.step, full, norms.movement or Movement.usual(history.step)
         )
-        if line:
-            flat = (history.times >= line.first) & (history.times <= line.last)
-            history = replace(
-                history, power=np.where(flat, np.nan, history.power), teaches=history.teaches & ~flat
-            )
-        beliefs = _beliefs(norms, watch, history, windows) if now % HOUR == 0 else watch.beliefs
+        stop = (
+            line.hold(now, offsets[1:])
+            if line and not line.ended
+            else suspected_trip(power, due, full, offsets[1:])
+        )
+        given, history = history, _without(history, line) if line else history
+        judged = given if line and line.is_output else history
+        beliefs = _beliefs(norms, watch, judged, windows) if now % HOUR == 0 else watch.beliefs
         watch = Watch(line, beliefs, trusted.distrusted or trusted.derated)
 
-    line = watch.line if watch.line and not watch.line.ended else None
     holding = {
-        "flat_line": line is not None,
+        "flat_line": watch.line and not watch.line.ended,
         "derated": trusted.derated and settings.target == "power",
-        "storm": stormy.any(),
+        "storm": storm and storms.is_storm(table, hub[1:]).any(),
         "weather_distrusted": trusted.distrusted or _newest_is_suspect(history.runs),
     }
     conditions = [code for code, holds in holding.items() if holds]
     conditions += dict.fromkeys(finding.code for finding in lasting(norms.findings))
-    return watch, Review(history, line, ahead[1:], conditions, windows.levels)
+    return watch, Review(
+        history, [hold for hold in (storm, stop) if hold], hub[1:], conditions, windows.levels
+    )
+
+
+def _without(history: History, line: FlatLine) -> History:
+    flat = (history.times >= line.first) & (history.times <= line.last)
+    return replace(history, power=np.where(flat, np.nan, history.power), teaches=history.teaches & ~flat)
 
 
 def _beliefs(norms: Norms, watch: Watch, history: History, windows: WeatherWindows) -> dict[str, Belief]:

@@ -18,6 +18,8 @@ _SHORTEST_OVERLAP = 12 * HOUR
 _PARTS = 4
 _CLOSE = 1.35
 """The factor within which each part of the overlap must match a unit."""
+_STRETCHED = 0.7
+"""The power of a unit's factor by which the swings of the wind must have grown too."""
 _LIGHT_AIR = 0.3
 """Added to speeds in m/s, so that a calm does not give wild ratios."""
 
@@ -66,7 +68,7 @@ def _overlap(run: Run, before: Run, step: int) -> tuple[Floats, Floats]:
 
 
 def _unit(new: Floats, old: Floats, so_far: float) -> float:
-    """A real revision, such as a storm newly foreseen, does not scale every part of a run alike."""
+    """A storm newly foreseen does not scale every part of a run alike, and a bias does not stretch it."""
 
     def misfit(unit: float, parts: int) -> float:
         starts = np.arange(parts) * len(new) // parts
@@ -76,6 +78,7 @@ def _unit(new: Floats, old: Floats, so_far: float) -> float:
     if misfit(so_far, 1) < np.log(_CLOSE):
         return so_far
     likeliest = min((so_far, 1.0, *UNITS), key=lambda unit: misfit(unit, 1))
-    if misfit(likeliest, _PARTS) < np.log(_CLOSE) and misfit(so_far, 1) > 2 * np.log(_CLOSE):
+    stretched = np.log((new.std() / so_far + 1e-6) / (old.std() + 1e-6)) / np.log(likeliest / so_far + 1e-6)
+    if misfit(likeliest, _PARTS) < np.log(_CLOSE) < misfit(so_far, 1) / 2 and stretched > _STRETCHED:
         return likeliest
     return min(so_far, 1.0, key=lambda unit: misfit(unit, 1))
