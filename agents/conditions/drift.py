@@ -32,8 +32,8 @@ _OF_WEATHER = [Explanation(scale=scale) for scale in _SCALES]
 _OF_WEATHER += [Explanation(shift=shift) for shift in (-0.7, -0.5, -0.3, 0.3, 0.45, 0.6, 0.75, 1.0, 1.3)]
 _OF_FARM = [Explanation(gain=gain) for gain in (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 1.4, 1.7, 2.2)]
 _TABLE = np.array([*_ORDINARY, *_OF_WEATHER, *_OF_FARM, Explanation(scale=np.nan)])
-_WEATHER = slice(len(_ORDINARY), len(_ORDINARY) + len(_OF_WEATHER))
-_FARM = slice(_WEATHER.stop, -1)
+_FIRST_WEATHER, _FIRST_FARM = len(_ORDINARY), len(_ORDINARY) + len(_OF_WEATHER)
+_WEATHER, _FARM = slice(_FIRST_WEATHER, _FIRST_FARM), slice(_FIRST_FARM, -1)
 
 _ONSET = np.repeat([4e-4, 2e-6, 1e-5, 2e-6], [len(_ORDINARY), len(_OF_WEATHER), len(_OF_FARM), 1])
 """The chance, in any hour, that each explanation takes over."""
@@ -41,6 +41,7 @@ _WORTH_OF_AN_HOUR = 0.3
 """Errors last for hours, so an hour is less than one piece of evidence."""
 _WORTH_OF_A_CALM = 0.1
 """An unforeseen calm may last for days."""
+_WORTH_OF_A_SPEED = 0.07
 _FREAK = 0.01
 """The share of hours that no explanation accounts for."""
 
@@ -84,7 +85,9 @@ class Diagnosis(NamedTuple):
 def follow(belief: Belief, response: Response, breeze: Breeze, output: Floats) -> tuple[Floats, Floats]:
     """The chances and strains after each hour of wind and share of full output."""
     hours = (breeze.speed / response.mean_speed, response.worth(breeze), output)
-    return _follow(belief.chances, belief.strain, response.below, response.overall, *hours)
+    return _follow(
+        belief.chances, belief.strain, response.below, response.overall, response.frequency, *hours
+    )
 
 
 def faults(chances: Floats, strain: Floats) -> Flags:
@@ -109,11 +112,13 @@ def _follow(
     strain: Floats,
     below: Floats,
     overall: Floats,
+    frequency: Floats,
     speeds: Floats,
     exposures: Floats,
     outputs: Floats,
 ) -> tuple[Floats, Floats]:
     all_chances, strains = np.empty((len(speeds), len(chances))), np.empty((len(speeds), 2))
+    weather = slice(_FIRST_WEATHER, _FIRST_FARM)
     for hour in range(len(speeds)):
         speed, exposure, output = speeds[hour], exposures[hour], outputs[hour]
         if not np.isnan(speed + output):
@@ -121,11 +126,17 @@ def _follow(
             edge = np.searchsorted(POWER_EDGES[1:-1], output)
             low, high = POWER_EDGES[edge], POWER_EDGES[edge + 1] if edge + 2 < len(POWER_EDGES) else np.inf
             worth = _WORTH_OF_AN_HOUR if edge else _WORTH_OF_A_CALM
+            likely = np.empty(len(chances))
             for index in range(len(chances)):
                 scale, shift, gain = _TABLE[index]
                 true = (speed - shift) / scale * exposure
                 between = _below(below, overall, true, high / gain) - _below(below, overall, true, low / gain)
                 chances[index] *= (between + _FREAK / len(POWER_EDGES)) ** worth
+                likely[index] = np.interp(true, SPEED_NODES, frequency) / scale if true > -0.05 else 1e-4
+            # Power alone hardly tells a scale from a shift, but the speeds themselves do. They must not
+            # count against the weather as such: a calm week is no fault.
+            sorted_out = chances[weather] * likely[weather] ** _WORTH_OF_A_SPEED
+            chances[weather] = sorted_out * (chances[weather].sum() / sorted_out.sum())
             chances /= chances.sum()
             strain = strain + ((chances[:, None] * _SEVERITY).sum(axis=0) - strain) / _STRAIN_MEMORY_H
         all_chances[hour], strains[hour] = chances, strain

@@ -36,7 +36,8 @@ class Breeze(NamedTuple):
 class Response:
     """`below[node, edge]` is the chance of power under an edge, and `overall[edge]` that at any speed.
 
-    `exposure` weighs the harmonics: terrain and stability make one speed worth more at some times.
+    `frequency[node]` is that of each speed. `exposure` weighs the harmonics: terrain and stability make one
+    speed worth more at some times.
     """
 
     level: str
@@ -44,6 +45,7 @@ class Response:
     exposure: Floats
     below: Floats
     overall: Floats
+    frequency: Floats
 
     @property
     def source(self) -> str:
@@ -80,7 +82,9 @@ def fit_response(level: str, breeze: Breeze, output: Floats) -> Response:
         pull = slopes.T @ (output - response.expected(speed)) - _PULL_TO_PLAIN * response.exposure
         move = np.linalg.solve(slopes.T @ slopes + _PULL_TO_PLAIN * np.eye(_HARMONICS), pull)
         response = replace(response, exposure=response.exposure + move)
-        response = replace(response, below=_tables(response.effective(breeze), output)[0])
+        response = Response(
+            level, mean_speed, response.exposure, *_tables(response.effective(breeze), output)
+        )
     return response
 
 
@@ -93,7 +97,7 @@ def unexplained(speed: Floats, output: Floats) -> float:
     )
 
 
-def _tables(speed: Floats, output: Floats) -> tuple[Floats, Floats]:
+def _tables(speed: Floats, output: Floats) -> tuple[Floats, Floats, Floats]:
     node = np.rint(speed / SPEED_NODES[1]).clip(0, len(SPEED_NODES) - 1).astype(int)
     counts = np.zeros((len(SPEED_NODES), len(_CENTRES)))
     np.add.at(counts, (node, np.searchsorted(POWER_EDGES[1:-1], output)), 1)
@@ -101,7 +105,7 @@ def _tables(speed: Floats, output: Floats) -> tuple[Floats, Floats]:
     # The wide neighbourhood carries the table on to speeds that were never seen.
     narrow, wide = 0.25 ** (apart**2) @ counts, np.exp(-apart / 1.5) @ counts
     smooth = narrow + _BORROWED_HOURS * wide / wide.sum(axis=1, keepdims=True)
-    return _cumulative(smooth), _cumulative(counts.sum(axis=0))
+    return _cumulative(smooth), _cumulative(counts.sum(axis=0)), smooth.sum(axis=1) / smooth.sum()
 
 
 def _cumulative(counts: Floats) -> Floats:

@@ -15,6 +15,8 @@ from agents.quantiles.context import Context
 
 _HANDICAP = 1.12
 """Beside the blend, another model's error counts this many times over in the ranking."""
+_HANDICAPS = {"blend": 1.0, "adaptive": 1.03}
+"""`adaptive` differs from the blend only once there is evidence of a change."""
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,7 @@ class Candidates:
 
     @property
     def handicap(self) -> Floats:
-        return np.array([1.0 if name == "blend" else _HANDICAP for name in self.names])
+        return np.array([_HANDICAPS.get(name, _HANDICAP) for name in self.names])
 
     def context(self, choices: Ints) -> Context:
         """Each lead as its chosen model saw it, for a farm that gives its usual output."""

@@ -149,7 +149,7 @@ def _last_date(measured_at: Ints) -> int:
 
 def _hourly_power(windows: WeatherWindows, features: Floats, forecasts: Floats, weights: Floats) -> Floats:
     known = np.isfinite(features[..., Wind.SPEED])
-    hourly = features.take(_CHANNELS, axis=2)
+    hourly: Floats = np.take(features, _CHANNELS, axis=2)
     hourly[..., WIND_SPREAD] = windows.ensemble_spread
     hourly[~known] = np.nan
     hourly[known, EXPECTED] = (forecasts @ weights).clip(0, 1)
