@@ -13,6 +13,7 @@ from backtest import data_parser, held_at, print_heading, print_row, tally_of, w
 from threadpoolctl import threadpool_limits
 
 from agents.clock import DAY, HOUR
+from agents.conditions.survey import survey
 from agents.forecaster import Forecaster, Learning, forecast
 from agents.methods import METHODS, Method
 from agents.point.fitting import fit_point
@@ -36,17 +37,21 @@ OVERALL = ("NRMSE", "CRPS", "Coverage error", "80% width", "80% interval score")
 def tallies(history):
     """Each method's name and tally."""
 
+    norms, ordinary = survey(SITE, history.until(START))
+
     @cache
-    def fitted_pool(pool):
+    def fitted_pool(pool, direct):
         choice = "selector" if pool else "persistence"
-        return fit_point(SITE, Method("", pool or "fast", choice), history.until(START))
+        return fit_point(SITE, Method("", pool or "fast", choice, direct=direct), ordinary)
 
     @cache
     def fitted(method):
-        backcaster, rows, measured = fitted_pool(None if method.choice == "persistence" else method.pool)
+        backcaster, rows, measured = fitted_pool(
+            None if method.choice == "persistence" else method.pool, method.direct
+        )
         backcaster = replace(backcaster, model=replace(backcaster.model, choice=method.choice))
         quantiles = fit_quantiles(method.quantiles, backcaster.context(rows), measured)
-        return Forecaster(backcaster.model, quantiles, method.calibrates, method.reports_mean)
+        return Forecaster(backcaster.model, quantiles, method.calibrates, method.reports_mean, norms)
 
     @cache
     def learned(pool, choice):

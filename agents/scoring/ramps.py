@@ -51,7 +51,7 @@ def verify_ramps(
 
 
 def score_risk(history: History, risk: pd.DataFrame) -> list[dict[str, Any]]:
-    """One entry for each cell of the table. Windows with a gap, an outage or curtailment are left out."""
+    """One entry for each cell of the table. Windows with a gap are left out."""
     if risk.empty:
         return []
     cell = ["direction", "threshold", "duration_h", "window_h"]

@@ -67,6 +67,13 @@ groups:
         annotations:
           summary: "{{ $labels.site }} has been on a fallback for six hours."
 
+      - alert: GustlineFinding
+        expr: max by (site, code) (gustline_site_finding{code!="storm"}) == 1
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.site }} has the finding {{ $labels.code }}."
+
       - alert: GustlineRejectingInput
         expr: sum by (topic) (increase(gustline_rejected_total[1h])) > 0
         for: 5m

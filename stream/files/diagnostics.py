@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 
 from agents.arrays import Floats
-from agents.clock import to_datetime
-from agents.intake.frozen import is_frozen
+from agents.clock import DAY, HOUR, to_datetime
 from stream.files.cells.table import NothingToRead
 from stream.files.series.power import read_power
 from stream.files.series.repeats import REPEATED, REPLACED
@@ -148,5 +147,12 @@ def _frozen(values: "pd.Series[float]", step: int, full: float) -> list[Stretch]
     return [
         Stretch(_iso(times[start]), _iso(times[start + count - 1]), int(count), float(levels[start]))
         for start, count in zip(starts.tolist(), counts.tolist(), strict=True)
-        if is_frozen(levels[start] / full, count * step, count)
+        if _is_frozen(levels[start] / full, count * step, count)
     ]
+
+
+def _is_frozen(level: float, duration: int, readings: int) -> bool:
+    """A farm does sit at zero or at full output for hours, but not at one exact value in between."""
+    if 0.03 <= level <= 0.9:
+        return (duration >= 5 * HOUR and readings >= 5) or (duration >= 2 * HOUR and readings >= 12)
+    return duration >= 5 * DAY

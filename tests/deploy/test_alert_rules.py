@@ -20,7 +20,13 @@ def test_the_runbook_has_an_entry_for_each_rule():
 
 def test_every_series_that_a_rule_selects_is_one_that_a_worker_reports():
     site = SiteStatus(
-        "a", clock=1, last_reading=1, last_weather=1, mode="no_data", scores={1: RollingScore()}
+        "a",
+        clock=1,
+        last_reading=1,
+        last_weather=1,
+        mode="no_data",
+        scores={1: RollingScore()},
+        findings=[{"code": "derated"}],
     )
     backlog = Backlog(subscription="desk", waiting=0, given_up=0)
     text = Metrics().render({TP("gustline.scada", 0): 0}, [site], [], [backlog]).decode()
