@@ -1,6 +1,5 @@
 """The one stored format: a checksummed header, a JSON tree, and the raw bytes of its arrays."""
 
-import json
 import math
 import pkgutil
 import struct
@@ -9,6 +8,7 @@ from importlib import import_module
 from typing import Any, TypeVar
 
 import numpy as np
+from pydantic_core import from_json, to_json
 
 import agents
 from agents.errors import GustlineError
@@ -20,7 +20,6 @@ PLAIN = (type(None), bool, int, float, str)
 _MAGIC = b"GUST"
 _HEADER = struct.Struct("<4sHII")  # Magic, format version, CRC-32 of the rest, length of the JSON.
 _NUMBER_KINDS = "biuf"
-_to_json = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
 _names: dict[type, str] = {}
 
 _Value = TypeVar("_Value")
@@ -32,7 +31,7 @@ class Unreadable(GustlineError):
 
 def encode(value: object) -> bytes:
     raw = bytearray()
-    tree = _to_json(_pack(value, raw)).encode()
+    tree = to_json(_pack(value, raw), inf_nan_mode="constants")
     return b"".join(
         (_HEADER.pack(_MAGIC, FORMAT_VERSION, zlib.crc32(raw, zlib.crc32(tree)), len(tree)), tree, raw)
     )
@@ -49,7 +48,7 @@ def decode(blob: bytes, expected: type[_Value], source: str) -> _Value:
     if version < 1 or zlib.crc32(body) != checksum:
         raise damaged(source, "its checksum is wrong")
     try:
-        value = _unpack(json.loads(bytes(body[:length])), body[length:], source)
+        value = _unpack(from_json(bytes(body[:length])), body[length:], source)
     except (ValueError, TypeError, KeyError) as error:
         raise damaged(source, str(error)) from error
     if not isinstance(value, expected):
@@ -100,7 +99,7 @@ def _pack(value: Any, raw: bytearray) -> Any:
     if kind in PLAIN:
         return value
     if kind is tuple:
-        return [_pack(item, raw) for item in value]
+        return [item if type(item) in PLAIN else _pack(item, raw) for item in value]
     if kind is dict:
         return {"dict": [[_pack(key, raw), _pack(item, raw)] for key, item in value.items()]}
     if kind is bytes:

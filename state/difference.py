@@ -13,6 +13,8 @@ from state.codec import PLAIN, damaged, decode, encode, fields_of, instantiate, 
 
 ROOT = "$"
 
+_ABSENT = object()
+
 
 @stored("branch")
 @dataclass(frozen=True)
@@ -26,13 +28,11 @@ class _Branch:
 
 def difference(old: object | None, new: object) -> tuple[dict[str, bytes], list[str]]:
     """The parts to write and the parts to delete, by path."""
-    if new is old:
-        return {}, []
-    before, after = {} if old is None else _split(old, ROOT, {}), _split(new, ROOT, {})
+    before: dict[str, object] = {}
+    after: dict[str, object] = {}
+    _split(_ABSENT if old is None else old, new, ROOT, before, after)
     written = {
-        path: encode(part)
-        for path, part in after.items()
-        if path not in before or _differs(before[path], part)
+        path: encode(part) for path, part in after.items() if _differs(before.get(path, _ABSENT), part)
     }
     return written, [path for path in before if path not in after]
 
@@ -47,20 +47,33 @@ def assemble(parts: Mapping[str, bytes], source: str, path: str = ROOT) -> objec
     return children if part.name is None else instantiate(part.name, part.plain | children, source)
 
 
-def _split(value: Any, path: str, parts: dict[str, object]) -> dict[str, object]:
+def _split(old: Any, new: Any, path: str, before: dict[str, object], after: dict[str, object]) -> None:
+    """Add the parts of both values, but for those that they share."""
+    if old is new:
+        return
+    old_fields, old_entries = _open(old, path, before)
+    new_fields, new_entries = _open(new, path, after)
+    for key in new_fields | old_fields:
+        _split(old_fields.get(key, _ABSENT), new_fields.get(key, _ABSENT), f"{path}/{key}", before, after)
+    for parts, own, others in ((before, old_entries, new_entries), (after, new_entries, old_entries)):
+        for key, entry in own.items():
+            if entry is not others.get(key, _ABSENT):
+                parts[f"{path}/{key}"] = entry
+
+
+def _open(value: Any, path: str, parts: dict[str, object]) -> tuple[dict[str, Any], dict[Any, Any]]:
+    """Add the value's own part. Returns its children: fields to split further, or entries to keep whole."""
     if name := stored_name(type(value)):
         fields = fields_of(value)
-        plain = {key: item for key, item in fields.items() if type(item) in PLAIN}
-        children = tuple(key for key in fields if key not in plain)
-        parts[path] = _Branch(name, plain, children)
-        for key in children:
-            _split(fields[key], f"{path}/{key}", parts)
-    elif type(value) is dict and type(next(iter(value.values()), ())) not in PLAIN:
+        children = {key: fields.pop(key) for key in tuple(fields) if type(fields[key]) not in PLAIN}
+        parts[path] = _Branch(name, fields, tuple(children))
+        return children, {}
+    if type(value) is dict and type(next(iter(value.values()), ())) not in PLAIN:
         parts[path] = _Branch(None, {}, tuple(value))
-        parts.update({f"{path}/{key}": entry for key, entry in value.items()})
-    else:
+        return {}, value
+    if value is not _ABSENT:
         parts[path] = value
-    return parts
+    return {}, {}
 
 
 def _differs(before: object, after: object) -> bool:

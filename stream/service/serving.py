@@ -19,6 +19,8 @@ from stream.service.worker import cancel, running
 
 _log = logging.getLogger(__name__)
 
+_YOUNG_OBJECTS = 50_000
+"""Between collections. At the default of 700, the states of all sites are gone over again and again."""
 _EMBEDDED_SESSION_S = 2
 """The embedded broker takes half of the session timeout to admit a worker."""
 
@@ -37,6 +39,7 @@ def serve_until_stopped(config: Config, process: Process) -> None:
                 config = config.model_copy(update={"session_timeout": _EMBEDDED_SESSION_S})
         # The libraries' objects live as long as the process, so the collector need not go over them again.
         gc.freeze()
+        gc.set_threshold(_YOUNG_OBJECTS)
         asyncio.run(_until_stopped(config, servers, process))
     _log.info("stopped")
 

@@ -70,7 +70,10 @@ class PortfolioDriver(Driver[PortfolioState, Joining]):
         return event if joined.unfinished else None
 
     def notes(self, work: Work[PortfolioState]) -> tuple[bytes, str]:
-        return b"", self.status(work.site, work.state).to_json()
+        before, state = self.snapshots[work.site.settings.name].state, work.state
+        # The status lists all members, so it is not written again for each one's forecast.
+        only_waits = before and state is not before and state.members is before.members and not work.outputs
+        return b"", "" if only_waits else self.status(work.site, state).to_json()
 
     def status(self, site: ServedSite, state: PortfolioState) -> SiteStatus:
         settings, (last_measured, output) = site.settings, state.past.last(state.join.clock, state.step)

@@ -25,6 +25,7 @@ from stream.service.upkeep.training_job import FILED, Job, Verdict
 _log = logging.getLogger(__name__)
 
 _NEW_SITE_TRIED_EVERY = 7 * DAY
+_CHECKED_A_SECOND = 200
 _RETRY_AFTER_S = HOUR
 _LONGEST_JOB_S = 2 * HOUR
 
@@ -43,7 +44,7 @@ def is_due(site: ServedSite, state: SiteState) -> bool:
 async def retrain_when_due(runtime: Runtime, driver: ForecastDriver) -> None:
     not_before: dict[str, float] = {}
     while True:
-        await asyncio.sleep(1)
+        await asyncio.sleep(1 + len(driver.snapshots) / _CHECKED_A_SECOND)
         for name in [name for name, (site, served) in driver.running().items() if is_due(site, served.agent)]:
             if time.monotonic() < not_before.get(name, 0):
                 continue
