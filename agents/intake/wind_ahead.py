@@ -1,6 +1,8 @@
 """The weather behind a forecast, as its message tells it."""
 
+import math
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -10,18 +12,30 @@ from agents.messages.forecast import RunUsed, SourceWind
 
 
 def winds_ahead(
-    runs: Iterable[Run], levels: Sequence[str], now: int, step: int, leads: int
+    runs: Iterable[Run], levels: tuple[str, ...], now: int, step: int, leads: int
 ) -> list[SourceWind]:
     """For each source among the model's `levels`, at its level nearest the hub. `runs` are those known."""
     first, last = now + step, now + step * leads
     covering = [run for run in runs if run.last_valid >= first and run.first_valid <= last]
     covering.sort(key=Run.freshness, reverse=True)
     winds: dict[str, SourceWind] = {}
-    for level in sorted(levels, key=from_hub):
-        source = level.rpartition("/")[0]
+    for level, source in _nearest_first(levels):
         if source not in winds and (its_runs := [run for run in covering if level in run.levels]):
             winds[source] = _wind(level, its_runs, first, step, leads)
     return [winds[source] for source in sorted(winds)]
+
+
+@lru_cache(maxsize=256)
+def _nearest_first(levels: tuple[str, ...]) -> list[tuple[str, str]]:
+    return [(level, level.rpartition("/")[0]) for level in sorted(levels, key=from_hub)]
+
+
+@lru_cache(maxsize=1024)
+def _named(issued: int | None, available_at: int) -> RunUsed:
+    """A run is named at every step for a day or two."""
+    return RunUsed(
+        issue_time=None if issued is None else to_datetime(issued), available_at=to_datetime(available_at)
+    )
 
 
 def _wind(level: str, runs: Sequence[Run], first: int, step: int, leads: int) -> SourceWind:
@@ -34,17 +48,16 @@ def _wind(level: str, runs: Sequence[Run], first: int, step: int, leads: int) ->
         if has_gaps:
             values = run.wind[run.levels.index(level), : V + 1, start - shift : end - shift]
             np.copyto(wind[:, start:end], values, where=np.isnan(wind[SPEED, start:end]))
-            has_gaps = bool(np.isnan(wind[SPEED].sum()))
+            has_gaps = math.isnan(sum(wind[SPEED].tolist()))
         elif sum(low <= start and end <= high for low, high in spans) >= RUNS_AVERAGED:
             continue
         spans.append((start, end))
-        issued = None if run.issue_time is None else to_datetime(run.issue_time)
-        used.append(RunUsed(issue_time=issued, available_at=to_datetime(run.available_at)))
+        used.append(_named(run.issue_time, run.available_at))
     source, _, height = level.rpartition("/")
     return SourceWind(
         source=source,
         height_m=int(height.removesuffix("m")) if height else None,
         runs=used,
-        speed=wind[SPEED].round(1),
+        speed=np.rint(wind[SPEED] * 10) / 10,
         direction=np.rint(np.degrees(np.arctan2(wind[U], wind[V])) + 180) % 360,
     )
