@@ -3,6 +3,7 @@
 import { recall } from "./api.js";
 import { asText, band, draw, line, times } from "./plot.js";
 import { dayAndHour, iso, span } from "./time.js";
+import { isPortfolio } from "./urgency.js";
 import { amount, byId, element, fill } from "./view.js";
 
 const SOURCE_TONES = ["forecast", "violet", "good", "warn", "major"];
@@ -22,7 +23,8 @@ export function show(site, forecast, { earlier }) {
   const identity = [forecast?.id, earlier?.id];
   const winds = forecast?.weather ?? [];
   byId("moved-note").textContent = forecast?.unit ?? "none yet";
-  byId("wind-note").textContent = winds.length ? "m/s; dotted is what the earlier forecast had" : "none was used";
+  const windless = isPortfolio(site) ? "see the portfolio's sites" : "none was used";
+  byId("wind-note").textContent = winds.length ? "m/s; dotted is what the earlier forecast had" : windless;
   fill(byId("reasons"), identity, () => (forecast ? reasons(forecast, earlier).map((text) => element("li", "", text)) : []));
   fill(byId("choices"), identity, () => [forecast, earlier].filter(Boolean).map(choices));
   draw(byId("medians"), forecast, identity, () => ({
