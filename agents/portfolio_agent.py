@@ -128,7 +128,7 @@ def _learned(
     length = len(total) + reach(settings)
     before = totals.continued(state.past.total, steps, total[-1:] * np.nan, length)[-len(total) :]
     # Until there is a past, the earlier steps may have been another total's, or have been told already.
-    is_news = np.isfinite(total) & (total != before) & (np.arange(len(total))[::-1] < len(state.past.total))
+    is_news = np.isfinite(total) & ~np.isclose(total, before, 0, 1e-9) & bool(len(state.past.total))
     is_news[-1] = True
     past = Past(
         totals.continued(state.past.total, steps, total, length),

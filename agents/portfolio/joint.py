@@ -13,6 +13,8 @@ from agents.ramps.scenarios import SCENARIOS, held_scenarios
 
 _HALF = SCENARIOS // 2
 """The other half mirror these, which cancels part of the sampling noise."""
+_STAND_IN_MOVES = 0.5
+"""A stand-in is wide as its level is unknown. Followed in full, it would swing far more than a farm."""
 
 
 class Draws(NamedTuple):
@@ -92,6 +94,8 @@ def ramp_paths(draws: Draws, members: Members, total: Floats) -> tuple[Floats, F
             paths[1:] = held_scenarios(hold, capacity, scores, ranks)
         if np.isnan(start[member]):
             paths[0] = paths[1]
+        if members.blind[member, 0]:
+            paths = paths[0] + _STAND_IN_MOVES * (paths - paths[0])
         running = available[member, 0] if np.isnan(members.recent[member, -1]) else in_service[member]
         alone = weather_alone(paths, np.append(running, available[member]), np.append(1, limit[member]))
         whole += members.shares[member] * (paths - plain)

@@ -194,3 +194,34 @@ def test_the_total_has_the_shortest_horizon():
     }
     portfolio = portfolio_of(PortfolioSettings(name="total", sites=("a", "b")), sites)
     assert run(portfolio, [sure("a", 0, 2), sure("b", 0, 3)])[1][0].point == pytest.approx([5] * 3, abs=0.05)
+
+
+def test_a_stand_in_alone_raises_no_alert():
+    events = [one for hour in range(12) for one in (sure("a", hour, 5), deadline(hour))]
+    messages = run(total_of("ab"), events)[1]
+    assert not of_type(messages, "alert") and 0 < largest_risk(messages) < 0.3
+
+
+def test_a_total_that_has_not_changed_is_not_told_again():
+    region, state, told = Region(np.eye(7), hours=30), PortfolioState(), []
+    portfolio = total_of(region.names)
+    for event in region.events():
+        state, _, measured, _ = portfolio_agent(portfolio, state, event)
+        told += measured
+    assert told == [START + hour * HOUR for hour in range(30)]
+
+
+@pytest.mark.parametrize(("names", "horizon"), [("a", "10min"), ("ab", "80min")])
+def test_short_steps_learn_too_with_one_member_or_one_lead(names, horizon):
+    sites = {name: SiteSettings(name=name, capacity_mw=10, step="10min", horizon=horizon) for name in names}
+    portfolio = portfolio_of(PortfolioSettings(name="total", sites=tuple(names)), sites)
+    events = [
+        sure(name, 0, 4).model_copy(
+            update={"step_s": 600, "issue_time": to_datetime(START + 600 * k), "recent": np.full(144, 4.05)}
+        )
+        for k in range(20)
+        for name in names
+    ]
+    state, messages = run(portfolio, events)
+    assert of_type(messages, "forecast")[-1].point == pytest.approx(4 * len(names), abs=0.05)
+    assert state.copula.squares.all() and state.learning.products.all() and state.calibration.counts.any()
