@@ -87,6 +87,18 @@ def test_the_blend_learns_to_do_without_a_wild_member(with_a_wild_member):
     assert weighed.error() < 0.75 * plain.error()
 
 
+def test_the_point_forecast_is_that_of_the_model_named_beside_it(with_a_wild_member):
+    def starting_on(name, choice):
+        best = with_a_wild_member.point.names.index(name)
+        return published(with_point(with_a_wild_member, choice=choice, best=best), events(3))
+
+    selected = starting_on("wild", "q-learning")
+    name = selected.model[-1, 0]
+    alone = starting_on(name, "best")
+    assert selected.model[0, 0] == "wild" != name
+    assert selected.point[selected.model == name] == pytest.approx(alone.point[selected.model == name])
+
+
 def test_the_selector_leaves_a_blend_that_has_gone_wrong(with_a_wild_member):
     selected, kept = (
         published(
@@ -148,21 +160,32 @@ def taught(method, errors_of):
     )
     forecasts = forecaster.point.forecasts(rows)
     context = rows.context(forecasts[:, -1], forecasts.std(axis=1))
-    observed = (context.point + errors_of(context.point, np.random.default_rng(0))).clip(0, 1)
+    observed = (context.point + errors_of(context, np.random.default_rng(0))).clip(0, 1)
     return replace(forecaster, quantiles=fit_quantiles(method, context, observed))
 
 
-@pytest.mark.parametrize("method", ["auto", "laplace", "mde-competitive", "mde-cooperative"])
+@pytest.mark.parametrize("method", ["laplace", "mde-competitive", "mde-cooperative"])
 def test_the_surrogate_gives_each_forecast_its_own_spread(method):
-    forecaster = taught(method, lambda point, random: random.normal(0, np.where(point < 0.4, 0.01, 0.06)))
+    forecaster = taught(method, lambda rows, random: random.normal(0, np.where(rows.point < 0.4, 0.01, 0.06)))
     out = published(forecaster, events(5))
     point, width = out.point[:, 0], out.quantiles[:, 0, 74] - out.quantiles[:, 0, 24]
     assert width[(point > 0.55) & (point < 0.9)].mean() > 2 * width[(point > 0.05) & (point < 0.25)].mean()
 
 
+def test_the_default_surrogate_tells_apart_forecasts_of_one_level():
+    """Errors are large only where power is forecast to rise from its last reading."""
+    forecaster = taught(
+        "auto", lambda rows, random: random.normal(0, np.where(rows.point > rows.latest, 0.06, 0.01))
+    )
+    out = published(forecaster, events(10))
+    point, width = out.point[1:, 0], out.quantiles[1:, 0, 89] - out.quantiles[1:, 0, 9]
+    rise = np.where((point > 0.2) & (point < 0.8), point - out.measured[:-1, 0], 0)
+    assert width[rise > 0.03].mean() > 2 * width[rise < -0.03].mean()
+
+
 def test_the_ensemble_leans_on_the_member_that_has_the_errors_shape():
     """Errors of one size and either sign. Only the empirical member is not bell-shaped."""
-    forecaster = taught("auto", lambda point, random: random.choice([-0.05, 0.05], len(point)))
+    forecaster = taught("auto", lambda rows, random: random.choice([-0.05, 0.05], len(rows)))
     out = published(forecaster, events(5))
     quantiles = out.quantiles[(out.point[:, 0] > 0.2) & (out.point[:, 0] < 0.8), 0]
     middle, most = ((quantiles[:, -k] - quantiles[:, k - 1]).mean() for k in (25, 5))
