@@ -111,12 +111,12 @@ def forecast(
     )
     quantiles: Floats = forecaster.quantiles.quantiles(offered.context(choices)) * offered.gain[choices, None]
     quantiles = widened(quantiles, lacking.added_error + beyond_training(seen.hub_speed, norms.top_speed))
-    # What calibration learned as a fault came or went would now correct for it twice.
-    calibration = learning.calibration if watch.at_fault == learning.watch.at_fault else Calibration()
+    calibration = learning.calibration
     if forecaster.calibrates and not settings.weather_only:
         calibration = learn(calibration, now, measured)
         # What is learned on the usual inputs says nothing of forecasts on others, nor the reverse.
-        if lacking.mode not in ("no_weather", "no_data") and np.mean(offered.block[choices] > 0) < 0.5:
+        unusual = trusted.distrusted or np.mean(offered.block[choices] > 0) >= 0.5
+        if not unusual and lacking.mode not in ("no_weather", "no_data"):
             calibration, quantiles = calibrate(calibration, now, settings.step, quantiles)
     if forecaster.reports_mean:
         point = quantiles.mean(axis=1)

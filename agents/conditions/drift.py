@@ -26,7 +26,7 @@ class Explanation(NamedTuple):
 
 # Seasons and air density move any farm this much, and the models know of them.
 _ORDINARY = [Explanation(), *(Explanation(gain=gain) for gain in (0.85, 1.15))]
-_ORDINARY += [Explanation(scale=scale) for scale in (0.88, 1.12)]
+_ORDINARY += [Explanation(scale=scale) for scale in (0.86, 1.16)]
 _SCALES = (0.28, 0.4, 0.5, 0.6, 0.72, 1.3, 1.5, 1.7, 1.94, 2.24, 2.8, 3.6)
 _OF_WEATHER = [Explanation(scale=scale) for scale in _SCALES]
 _OF_WEATHER += [Explanation(shift=shift) for shift in (-0.7, -0.5, -0.3, 0.3, 0.45, 0.6, 0.75, 1.0, 1.3)]
@@ -35,8 +35,9 @@ _TABLE = np.array([*_ORDINARY, *_OF_WEATHER, *_OF_FARM, Explanation(scale=np.nan
 _FIRST_WEATHER, _FIRST_FARM = len(_ORDINARY), len(_ORDINARY) + len(_OF_WEATHER)
 _WEATHER, _FARM = slice(_FIRST_WEATHER, _FIRST_FARM), slice(_FIRST_FARM, -1)
 
-_ONSET = np.repeat([4e-4, 2e-6, 1e-5, 2e-6], [len(_ORDINARY), len(_OF_WEATHER), len(_OF_FARM), 1])
-"""The chance, in any hour, that each explanation takes over."""
+_ONSET = np.where(_TABLE[:, 2] < 1, 2e-5, 1e-8)
+_ONSET[:_FIRST_WEATHER] = 4e-4
+"""The chance, in any hour, that each explanation takes over. Seasons often mimic a weather fault."""
 _WORTH_OF_AN_HOUR = 0.3
 """Errors last for hours, so an hour is less than one piece of evidence."""
 _WORTH_OF_A_CALM = 0.1

@@ -68,7 +68,7 @@ class FlatLine:
 
     def hold(self, now: int, leads: Floats) -> Hold:
         """Exact repeats may be a stuck feed. That is less likely at zero, as a stopped farm has them too."""
-        real = 0.97 if not self.exact else 0.82 if self.level <= _STOPPED else 0.72
+        real = 0.97 if not self.exact else 0.82 if self.level <= _STOPPED else 0.65
         return Hold.lasting(self.level, now - self.first, leads, real)
 
 

@@ -28,11 +28,10 @@ _NOW = MARGIN + PAST
 @stored("watch")
 @dataclass(frozen=True)
 class Watch:
-    """The latest flat line, a belief for each weather source, and whether any of those has found a fault."""
+    """The latest flat line, and a belief for each weather source."""
 
     line: FlatLine | None = None
     beliefs: dict[str, Belief] = field(default_factory=dict)
-    at_fault: bool = False
 
 
 @dataclass(frozen=True)
@@ -115,7 +114,7 @@ def review(
         given, history = history, _without(history, line) if line else history
         judged = given if line and line.is_output else history
         beliefs = _beliefs(norms, watch, judged, windows) if now % HOUR == 0 else watch.beliefs
-        watch = Watch(line, beliefs, trusted.distrusted or trusted.derated)
+        watch = Watch(line, beliefs)
 
     holding = {
         "flat_line": watch.line and not watch.line.ended,

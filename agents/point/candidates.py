@@ -13,7 +13,7 @@ from agents.point.features import Issues, Rows, rows_of
 from agents.point.model import PointModel
 from agents.quantiles.context import Context
 
-_HANDICAP = 1.12
+_HANDICAP = 1.2
 """Beside the blend, another model's error counts this many times over in the ranking."""
 _HANDICAPS = {"blend": 1.0, "adaptive": 1.03}
 """`adaptive` differs from the blend only once there is evidence of a change."""

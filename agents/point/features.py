@@ -21,6 +21,8 @@ STALE_H = 6
 
 _FADE_H = 6.0
 """How fast a departure from the expected power fades in the baseline."""
+_FRESH_H = 4.0
+"""How fast the readings stop telling how uncertain a forecast is."""
 _NEVER_H = 48.0
 """Stands in for the time since the last reading when there is none."""
 
@@ -105,6 +107,7 @@ _OF_READINGS = np.array(
     ]
 )
 _OF_WIND_NOW = np.array([Wind.SPEED, Wind.MEAN_OF_RUNS_3H])
+_RAW_OF_UNCERTAINTY = len(_OF_LEAD) + np.arange(1, len(_OF_READINGS) + 2)
 _OF_POOL = np.r_[: Feature.LAST_CHANGE, Feature.BASELINE : Feature.CURVE_RANGE]
 _MOST_TELLING = np.array([Feature.WIND, Feature.WIND_SINE, Feature.WIND_COSINE, Feature.CURVE])
 _OF_UNCERTAINTY = np.array(
@@ -180,10 +183,21 @@ class Rows:
         latest = past[Feature.LATEST]
         readings = (latest, latest - past[Feature.LAST_CHANGE], latest - past[Feature.EARLIER_CHANGE])
         angle = 2 * np.pi / DAY * (self.valid_time % DAY)
-        spread = features[:, Feature.ENSEMBLE_SPREAD]
+        lead_h = (self.valid_time - self.issue_time) / HOUR + features[:, Feature.GAP_H]
+        correction = point - features[:, Feature.BASELINE]
+        slope = features[:, Feature.CURVE_1H_AFTER] - features[:, Feature.CURVE_1H_BEFORE]
+        lately = (correction, slope, np.sqrt(np.abs(latest * (1 - latest))), *self.raw.T[_RAW_OF_UNCERTAINTY])
+        # Stored models read as many of these as they were fitted to, so new ones go last.
+        of_uncertainty = (
+            *features.T[_OF_UNCERTAINTY],
+            np.sin(angle),
+            np.cos(angle),
+            features[:, Feature.ENSEMBLE_SPREAD],
+            *(np.array(lately) * np.exp(-lead_h / _FRESH_H)),
+        )
         return Context(
             issue_time=self.issue_time,
-            lead_h=(self.valid_time - self.issue_time) / HOUR + features[:, Feature.GAP_H],
+            lead_h=lead_h,
             point=point,
             disagreement=disagreement,
             latest=latest,
@@ -192,7 +206,7 @@ class Rows:
             no_power=no_power,
             no_weather=features[:, Feature.NO_WEATHER] > 0,
             inputs=np.array([*features.T[_MOST_TELLING], *readings]).T,
-            features=np.array([*features.T[_OF_UNCERTAINTY], np.sin(angle), np.cos(angle), spread]).T,
+            features=np.array(of_uncertainty).T,
         )
 
 

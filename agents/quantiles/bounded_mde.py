@@ -20,6 +20,8 @@ _MOST_ROWS = 60_000
 _MOST_STEPS = 2000
 _PASSES = 40
 """Rows drawn in training for each hour of history, so that a short history is not learned by heart."""
+_DECAY_HOURS = 2400
+"""The weight decay is a prior, which a longer history than this outweighs."""
 
 _SHIFT = 0.2
 """Typical errors by which one unit of output moves the mean. A small one keeps it near the point forecast."""
@@ -79,19 +81,18 @@ def fit_bounded_mde(context: Context, observed: Floats) -> BoundedMde:
     typical_error = fit_typical_error(context, observed)
     typical = typical_error(context)
     explanatory = _explanatory(context)
-    if np.isnan(explanatory[:, -1]).all():  # The site has no ensemble.
-        explanatory = explanatory[:, :-1]
     scaling = fit_scaling(explanatory)
     inputs = scaling(explanatory)
 
     steps = min(_MOST_STEPS, _PASSES * hours // BATCH)
+    decay = float(np.clip(_DECAY_HOURS / hours, 0.3, 1))
     network = new_network(inputs.shape[1], 2 + _MEMBERS, random)
     # The empirical shape is of errors in units of sigma, so it is taken again once sigma is roughly right.
     for share in (0.25, 0.75):
         mean, sigma, _ = parameters(network(inputs), context.point, typical)
         empirical = members.empirical(mean, (observed - mean) / sigma)
         gradient = pinball_gradient(_shapes(empirical), context.point, typical, observed)
-        network = train(network, inputs, gradient, round(share * steps), random)
+        network = train(network, inputs, gradient, round(share * steps), decay, random)
     return BoundedMde(typical_error, scaling, network, empirical)
 
 

@@ -34,7 +34,7 @@ class Context:
     inputs: Floats
     """[row, input]: a handful of raw explanatory variables, the most telling first."""
     features: Floats
-    """[row, feature]: whatever else may tell how uncertain a forecast is. An ensemble's spread is last."""
+    """[row, feature]: whatever else may tell how uncertain a forecast is."""
 
     @property
     def missing(self) -> Ints:

@@ -11,7 +11,6 @@ from agents.stored import stored
 _HIDDEN = 32
 BATCH = 128
 _RATE = 0.01
-_DECAY = 1.0
 _DROPOUT = 0.2
 
 Gradient = Callable[[int, Ints, Floats], Floats]
@@ -39,7 +38,12 @@ def new_network(inputs: int, outputs: int, random: np.random.Generator) -> Surro
 
 
 def train(
-    network: SurrogateNetwork, inputs: Floats, gradient: Gradient, steps: int, random: np.random.Generator
+    network: SurrogateNetwork,
+    inputs: Floats,
+    gradient: Gradient,
+    steps: int,
+    decay: float,
+    random: np.random.Generator,
 ) -> SurrogateNetwork:
     """AdamW with dropout, at a rate that falls to 0."""
     weights = [part.copy() for part in (network.inner, network.inner_bias, network.outer, network.outer_bias)]
@@ -60,6 +64,6 @@ def train(
             mean += (slope - mean) * max(0.1, 1 / step)
             square += (slope**2 - square) * max(0.01, 1 / step)
             part -= rate * mean / (np.sqrt(square) + 1e-8)
-        inner *= 1 - rate * _DECAY
-        outer *= 1 - rate * _DECAY
+        inner *= 1 - rate * decay
+        outer *= 1 - rate * decay
     return SurrogateNetwork(*weights)
