@@ -6,19 +6,20 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from agents.arrays import LEVELS, Floats, Ints
-from agents.conditions.survey import Norms, survey
+from agents.conditions.norms import Norms
+from agents.conditions.survey import survey
 from agents.conditions.watch import Review, Watch, review, trust
 from agents.hindcast import Hindcast
 from agents.intake.history import History
 from agents.messages.forecast import Mode
 from agents.methods import method_named
-from agents.point.candidates import candidates
+from agents.point.candidates import Candidates, candidates
 from agents.point.curve import EXPECTED
 from agents.point.fallback import beyond_training, shortfall, widened
-from agents.point.features import Issues, Rows, rows_of
 from agents.point.fitting import Backcaster, fit_point, require_enough
 from agents.point.generic import GenericCurve
 from agents.point.model import PointModel, issues_of
+from agents.point.rows import Issues, Rows, rows_of
 from agents.point.selector import Selector, new_selector, remember, reward
 from agents.quantiles.calibration import Calibration, calibrate, learn
 from agents.quantiles.context import QuantileModel
@@ -99,28 +100,22 @@ def forecast(
     adapted = model.hourly_power(trusted.adapted) if trusted.adapted else None
     offered = candidates(model, known, settings.leads, adapted, trusted.gain, not settings.weather_only)
     measured = float(seen.history.power[-1]) if seen.history.teaches[-1] else np.nan
-    selector, choices = learning.selector, np.full(settings.leads, model.first)
-    if model.selects and not settings.weather_only:
-        selector = _selector_for(settings, offered.names, model.first, selector)
-        selector = remember(reward(selector, now, measured, offered.handicap), now, offered.forecasts)
-        choices = selector.choices
-    point = offered.forecasts[np.arange(settings.leads), choices]
+    selector, choices = _select(settings, model, learning.selector, offered, now, measured)
 
-    lacking = shortfall(
-        model.curve, settings.weather_only, known, offered.rows.take(np.arange(settings.leads))
-    )
-    quantiles: Floats = forecaster.quantiles.quantiles(offered.context(choices)) * offered.gain[choices, None]
-    quantiles = widened(quantiles, lacking.added_error + beyond_training(seen.hub_speed, norms.top_speed))
+    lacking = shortfall(model.curve, settings.weather_only, known, offered.plain_rows)
+    context, gain = offered.chosen(choices)
+    added_error = lacking.added_error + beyond_training(seen.hub_speed, norms.top_speed)
+    quantiles = widened(forecaster.quantiles.quantiles(context) * gain[:, None], added_error)
     calibration = learning.calibration
     if forecaster.calibrates and not settings.weather_only:
         calibration = learn(calibration, now, measured)
         # What is learned on the usual inputs says nothing of forecasts on others, nor the reverse.
-        unusual = trusted.distrusted or np.mean(offered.block[choices] > 0) >= 0.5
-        if not unusual and lacking.mode not in ("no_weather", "no_data"):
+        if not (
+            trusted.distrusted or offered.is_unusual(choices) or lacking.mode in ("no_weather", "no_data")
+        ):
             calibration, quantiles = calibrate(calibration, now, settings.step, quantiles)
-    if forecaster.reports_mean:
-        point = quantiles.mean(axis=1)
-    names = [offered.names[choice] for choice in choices]
+    point = quantiles.mean(axis=1) if forecaster.reports_mean else context.point * gain
+    names = [offered.names[choice] for choice in choices.tolist()]
     return Learning(selector, calibration, watch), Prediction(point, quantiles, names, lacking.mode, seen)
 
 
@@ -144,14 +139,22 @@ def loss_since(settings: SiteSettings, forecaster: Forecaster, history: History,
     return float(pinball(forecaster.quantiles.quantiles(context.take(known)), measured[known]).mean())
 
 
-def _selector_for(
-    settings: SiteSettings, names: tuple[str, ...], first: int, selector: Selector | None
-) -> Selector:
-    """The one in use, unless the pool or the leads have changed."""
-    shape = (names, settings.leads, settings.step)
-    if selector and (selector.names, selector.leads, selector.step) == shape:
-        return selector
-    return new_selector(*shape, first)
+def _select(
+    settings: SiteSettings,
+    model: PointModel,
+    selector: Selector | None,
+    offered: Candidates,
+    now: int,
+    measured: float,
+) -> tuple[Selector | None, Ints]:
+    """The model for each lead. The selector carries on, unless the models or the leads have changed."""
+    if not model.selects or settings.weather_only:
+        return selector, np.full(settings.leads, model.first)
+    shape = (offered.names, settings.leads, settings.step)
+    if selector is None or (selector.names, selector.leads, selector.step) != shape:
+        selector = new_selector(*shape, model.first)
+    selector = remember(reward(selector, now, measured, offered.handicap), now, offered.forecasts)
+    return selector, selector.choices
 
 
 def _hindcast(backcaster: Backcaster, quantiles: QuantileModel, leads: int, history: History) -> Hindcast:

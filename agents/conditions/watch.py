@@ -12,8 +12,8 @@ from agents.conditions.drift import Belief, Diagnosis
 from agents.conditions.findings import lasting
 from agents.conditions.flat_lines import LOOK_BACK, FlatLine, Movement, follow_flat_line, suspected_trip
 from agents.conditions.holds import Hold
+from agents.conditions.norms import Norms
 from agents.conditions.response import SMOOTHED_H, breeze_at
-from agents.conditions.survey import Norms
 from agents.intake.history import History
 from agents.intake.weather_book import AGE, EARLIER_SPEED, SPEED, Run, hub_speed
 from agents.intake.weather_windows import MARGIN, PAST, WeatherWindows

@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from agents.arrays import Floats, Ints
-from agents.point.features import Issues, Rows, rows_of
 from agents.point.model import PointModel
+from agents.point.rows import Issues, Rows, rows_of
 from agents.quantiles.context import Context
 
 _HANDICAP = 1.2
@@ -37,12 +37,21 @@ class Candidates:
     def handicap(self) -> Floats:
         return np.array([_HANDICAPS.get(name, _HANDICAP) for name in self.names])
 
-    def context(self, choices: Ints) -> Context:
-        """Each lead as its chosen model saw it, for a farm that gives its usual output."""
-        leads = np.arange(len(choices))
+    @property
+    def plain_rows(self) -> Rows:
+        return self.rows.take(slice(len(self.forecasts)))
+
+    def is_unusual(self, choices: Ints) -> bool:
+        """Whether half the leads or more rest on other inputs than the plain ones."""
+        return 2 * int(np.count_nonzero(self.block[choices])) >= len(choices)
+
+    def chosen(self, choices: Ints) -> tuple[Context, Floats]:
+        """Each lead as its chosen model saw it, for a farm that gives its usual output; and its gain."""
+        leads, gain = np.arange(len(choices)), self.gain[choices]
         rows = self.block[choices] * len(leads) + leads
-        point = self.forecasts[leads, choices] / self.gain[choices]
-        return self.rows.take(rows).context(point, self.disagreement[rows])
+        return self.rows.take(rows).context(
+            self.forecasts[leads, choices] / gain, self.disagreement[rows]
+        ), gain
 
 
 def candidates(

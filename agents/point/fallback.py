@@ -14,8 +14,9 @@ from agents.intake.weather_book import AGE, U
 from agents.intake.weather_windows import MARGIN
 from agents.messages.forecast import Mode
 from agents.point.curve import Curve
-from agents.point.features import Feature, Issues, Rows
+from agents.point.features import Feature
 from agents.point.generic import GenericCurve
+from agents.point.rows import Issues, Rows
 
 _LATE_H = 3
 """A run may be this much later than usual before the forecast is called a fallback."""

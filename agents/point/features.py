@@ -4,25 +4,21 @@ A missing input is replaced by the best guess from the others, and flagged: with
 is taken to follow the weather, and without weather to drift towards its mean.
 """
 
-from dataclasses import dataclass
 from enum import auto
 
 import numpy as np
 
 from agents.arrays import Columns, Flags, Floats, Ints, compiled
 from agents.clock import DAY, HOUR
-from agents.intake.weather_windows import AROUND, PAST, WeatherWindows
+from agents.intake.weather_windows import AROUND
 from agents.point.curve import DESCRIBED, EXPECTED, SPREAD, WIND_SPREAD
 from agents.point.wind import Wind
-from agents.quantiles.context import Context
 
 STALE_H = 6
 """Readings older than this are not used."""
 
 _FADE_H = 6.0
 """How fast a departure from the expected power fades in the baseline."""
-_FRESH_H = 4.0
-"""How fast the readings stop telling how uncertain a forecast is."""
 _NEVER_H = 48.0
 """Stands in for the time since the last reading when there is none."""
 
@@ -95,8 +91,8 @@ _FROM_HOURLY = np.array(
     ]
 )
 # Stored models expect the rest in this order.
-_OF_LEAD = np.array([Feature.LOG_LEAD, Feature.NO_POWER, Feature.NO_WEATHER])
-_OF_READINGS = np.array(
+OF_LEAD = np.array([Feature.LOG_LEAD, Feature.NO_POWER, Feature.NO_WEATHER])
+OF_READINGS = np.array(
     [
         Feature.LATEST,
         Feature.LAST_CHANGE,
@@ -107,127 +103,10 @@ _OF_READINGS = np.array(
     ]
 )
 _OF_WIND_NOW = np.array([Wind.SPEED, Wind.MEAN_OF_RUNS_3H])
-_RAW_OF_UNCERTAINTY = len(_OF_LEAD) + np.arange(1, len(_OF_READINGS) + 2)
-_OF_POOL = np.r_[: Feature.LAST_CHANGE, Feature.BASELINE : Feature.CURVE_RANGE]
-_MOST_TELLING = np.array([Feature.WIND, Feature.WIND_SINE, Feature.WIND_COSINE, Feature.CURVE])
-_OF_UNCERTAINTY = np.array(
-    [
-        Feature.WIND,
-        Feature.CURVE,
-        Feature.CURVE_RANGE,
-        Feature.CURVE_SPREAD,
-        Feature.AGE_H,
-        Feature.REVISED,
-        Feature.MISS,
-        Feature.RISE,
-    ]
-)
-
-
-@dataclass(frozen=True)
-class Issues:
-    """What was known at each issue time. `recent` is [issue, step]: the last `PAST` hours of power."""
-
-    issue_times: Ints
-    step: int
-    recent: Floats
-    windows: WeatherWindows
-    hourly: Floats
-    mean_power: float
-
-
-@dataclass(frozen=True)
-class Rows:
-    """One row for each forecast of one lead. `features` has the columns of `Feature`.
-
-    `raw` is the readings and the wind as they are, untouched by the curve.
-    """
-
-    issue_time: Ints
-    valid_time: Ints
-    features: Floats
-    raw: Floats
-
-    def take(self, rows: Ints) -> "Rows":
-        return Rows(self.issue_time[rows], self.valid_time[rows], self.features[rows], self.raw[rows])
-
-    @property
-    def inputs(self) -> Floats:
-        """What the pool sees."""
-        return np.ascontiguousarray(self.features[:, _OF_POOL])
-
-    @property
-    def baseline(self) -> Floats:
-        """The expected power, plus the fading departure from it. The pool predicts what this misses."""
-        return self.features[:, Feature.BASELINE]
-
-    @property
-    def faded_reading(self) -> Floats:
-        """The direct model predicts what this misses."""
-        return self.features[:, Feature.FADED_LATEST]
-
-    @property
-    def persistence(self) -> Floats:
-        """The last reading, or the expected power if there is none."""
-        return np.where(
-            self.features[:, Feature.NO_POWER],
-            self.features[:, Feature.CURVE],
-            self.features[:, Feature.LATEST],
-        )
-
-    def context(self, point: Floats, disagreement: Floats) -> Context:
-        """For the quantile methods. The lead counts from the last reading, so a gap widens the forecast."""
-        features = self.features.astype(np.float64)
-        no_power = features[:, Feature.NO_POWER] > 0
-        past = np.where(no_power, np.nan, features.T[: Feature.GAP_H])
-        latest = past[Feature.LATEST]
-        readings = (latest, latest - past[Feature.LAST_CHANGE], latest - past[Feature.EARLIER_CHANGE])
-        angle = 2 * np.pi / DAY * (self.valid_time % DAY)
-        lead_h = (self.valid_time - self.issue_time) / HOUR + features[:, Feature.GAP_H]
-        correction = point - features[:, Feature.BASELINE]
-        slope = features[:, Feature.CURVE_1H_AFTER] - features[:, Feature.CURVE_1H_BEFORE]
-        lately = (correction, slope, np.sqrt(np.abs(latest * (1 - latest))), *self.raw.T[_RAW_OF_UNCERTAINTY])
-        # Stored models read as many of these as they were fitted to, so new ones go last.
-        of_uncertainty = (
-            *features.T[_OF_UNCERTAINTY],
-            np.sin(angle),
-            np.cos(angle),
-            features[:, Feature.ENSEMBLE_SPREAD],
-            *(np.array(lately) * np.exp(-lead_h / _FRESH_H)),
-        )
-        return Context(
-            issue_time=self.issue_time,
-            lead_h=lead_h,
-            point=point,
-            disagreement=disagreement,
-            latest=latest,
-            volatility=past[Feature.VOLATILITY],
-            last_error=past[Feature.SURPRISE],
-            no_power=no_power,
-            no_weather=features[:, Feature.NO_WEATHER] > 0,
-            inputs=np.array([*features.T[_MOST_TELLING], *readings]).T,
-            features=np.array(of_uncertainty).T,
-        )
-
-
-def rows_of(known: Issues, issues: Ints, leads: Ints, hidden: Flags | None = None) -> Rows:
-    """`issues` are indices into `known`, and `leads` are in steps.
-
-    `hidden` is [row, (power, weather)]: inputs to leave out, so that the models learn to do without.
-    """
-    if hidden is None:
-        hidden = np.zeros((len(issues), 2), np.bool_)
-    issue_time = known.issue_times[issues]
-    valid_time = issue_time + leads * known.step
-    window = known.windows.of_issue[issues]
-    start = known.windows.start[window]
-    timing = np.column_stack((issues, window, issue_time - start, valid_time - start, valid_time % DAY))
-    features = _features(known.recent, known.hourly, timing, hidden, known.step, known.mean_power)
-    return Rows(issue_time, valid_time, features, _raw(features, known.hourly, timing))
 
 
 @compiled
-def _features(
+def feature_rows(
     recent: Floats, by_window: Floats, timing: Ints, hidden: Flags, step: int, mean: float
 ) -> Floats:
     features = np.zeros((len(timing), _COUNT), np.float32)
@@ -265,22 +144,22 @@ def _features(
 
 
 @compiled
-def _raw(features: Floats, by_window: Floats, timing: Ints) -> Floats:
+def raw_rows(features: Floats, by_window: Floats, timing: Ints) -> Floats:
     """The lead and flags; the past, plain and faded; then the wind at the nearest hour. 0 where unknown."""
-    of_past = len(_OF_READINGS) + 2 * len(_OF_WIND_NOW)
-    raw = np.zeros((len(timing), len(_OF_LEAD) + 2 * of_past + by_window.shape[2] - DESCRIBED), np.float32)
+    of_past = len(OF_READINGS) + 2 * len(_OF_WIND_NOW)
+    raw = np.zeros((len(timing), len(OF_LEAD) + 2 * of_past + by_window.shape[2] - DESCRIBED), np.float32)
     for index in range(len(timing)):
         row, (_, window, now, valid, _) = features[index], timing[index]
-        past = raw[index, len(_OF_LEAD) : len(_OF_LEAD) + of_past]
-        raw[index, : len(_OF_LEAD)], past[: len(_OF_READINGS)] = row[_OF_LEAD], row[_OF_READINGS]
+        past = raw[index, len(OF_LEAD) : len(OF_LEAD) + of_past]
+        raw[index, : len(OF_LEAD)], past[: len(OF_READINGS)] = row[OF_LEAD], row[OF_READINGS]
         if not row[Feature.NO_WEATHER]:
             wind = by_window[window, (valid + HOUR // 2) // HOUR, DESCRIBED:]
             raw[index, -len(wind) :] = wind
             for place, channel in enumerate(_OF_WIND_NOW):
                 at_issue = _at(by_window[window], DESCRIBED + channel, now, wind[channel])
-                past[len(_OF_READINGS) + 2 * place] = at_issue
-                past[len(_OF_READINGS) + 2 * place + 1] = wind[channel] - at_issue
-        raw[index, len(_OF_LEAD) + of_past : len(_OF_LEAD) + 2 * of_past] = row[Feature.FADE] * past
+                past[len(OF_READINGS) + 2 * place] = at_issue
+                past[len(OF_READINGS) + 2 * place + 1] = wind[channel] - at_issue
+        raw[index, len(OF_LEAD) + of_past : len(OF_LEAD) + 2 * of_past] = row[Feature.FADE] * past
     return raw
 
 
@@ -356,8 +235,3 @@ def _at(hourly: Floats, channel: int, time: int, otherwise: float) -> float:
     if past_the_hour:
         value += (hourly[hour + 1, channel] - value) * past_the_hour / HOUR
     return otherwise if np.isnan(value) else value
-
-
-def recent_steps(step: int) -> int:
-    """How many readings an issue holds."""
-    return PAST * HOUR // step

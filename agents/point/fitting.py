@@ -11,10 +11,10 @@ from agents.intake.history import History
 from agents.intake.weather_windows import window_numbers
 from agents.methods import Method
 from agents.point.curve import fit_curve
-from agents.point.features import Issues, Rows, rows_of
 from agents.point.folds import Folds
 from agents.point.model import PointModel, issues_of, joined
 from agents.point.pool import DIRECT, POOLS, CrossFit, blend_weights, cross_fit
+from agents.point.rows import Issues, Rows, rows_of
 from agents.quantiles.context import Context
 from agents.settings import SiteSettings
 

@@ -9,9 +9,9 @@ from agents.intake.history import History
 from agents.intake.weather_windows import WeatherWindows, weather_windows
 from agents.methods import Choice
 from agents.point.curve import Curve, no_hourly_power
-from agents.point.features import Issues, Rows, recent_steps
 from agents.point.generic import GenericCurve
 from agents.point.pool import Pool
+from agents.point.rows import Issues, Rows, recent_steps
 from agents.settings import SiteSettings
 from agents.stored import stored
 

@@ -10,8 +10,8 @@ from agents.clock import DAY, HOUR, to_datetime, to_seconds
 from agents.forecast_agent import SiteState, forecast_agent
 from agents.forecaster import fit_forecaster
 from agents.messages.inputs import Schedule
-from agents.point.features import rows_of
 from agents.point.pool import POOLS
+from agents.point.rows import rows_of
 from agents.quantiles.methods import fit_quantiles
 from agents.training import generic_model
 from stream.demo.simulation import START, simulate_farm

@@ -9,8 +9,8 @@ from agents.clock import DAY, HOUR, MINUTE
 from agents.errors import GustlineError
 from agents.forecaster import Learning, fit_forecaster, forecast, generic_forecaster, loss_since
 from agents.methods import METHODS, method_named
-from agents.point.features import rows_of
 from agents.point.pool import POOLS
+from agents.point.rows import rows_of
 from agents.quantiles.methods import BY_LEAD
 from agents.scoring.quantiles import pinball
 from stream.demo.simulation import START

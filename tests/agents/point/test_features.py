@@ -6,7 +6,8 @@ import pytest
 from agents.clock import HOUR
 from agents.intake.weather_windows import PAST, WeatherWindows
 from agents.point.curve import DESCRIBED, EXPECTED
-from agents.point.features import Feature, Issues, rows_of
+from agents.point.features import Feature
+from agents.point.rows import Issues, rows_of
 
 
 def test_the_columns_of_known_numbers():
