@@ -49,6 +49,8 @@ _FREAK = 0.01
 _SEVERITY = np.zeros((len(_TABLE), 2))
 """How far each explanation says that the weather is off, and that the farm's output is."""
 _SEVERITY[_WEATHER, 0], _SEVERITY[-1, 0] = np.abs(np.log(_TABLE[_WEATHER, :2].sum(axis=1))), 0.6
+# For a day or two, a weather model often misses strong wind altogether.
+_SEVERITY[_TABLE[:, :2].sum(axis=1) < 1, 0] *= 0.6
 _SEVERITY[_FARM, 1] = 1 - np.exp(-np.abs(np.log(_TABLE[_FARM, 2])))
 _STRAIN_MEMORY_H = 96
 _ADAPTING_STRAIN = 0.08

@@ -15,7 +15,7 @@ from agents.quantiles.context import Context
 
 _HANDICAP = 1.2
 """Beside the blend, another model's error counts this many times over in the ranking."""
-_HANDICAPS = {"blend": 1.0, "adaptive": 1.03}
+_HANDICAPS = {"blend": 1.0, "adaptive": 1.1}
 """`adaptive` differs from the blend only once there is evidence of a change."""
 
 

@@ -24,6 +24,8 @@ LEAST_HISTORY = 7 * DAY
 _MOST_WINDOWS = 1600
 _MOST_ROWS = 45_000
 _LEADS_PER_ISSUE = 8
+_LEAST_DIRECT = 0.35
+"""Its weight in the blend. Least squares undervalue a model of the median, which quantiles gain from."""
 _HIDDEN_SHARES = (0.05, 0.05, 0.02)
 """Extra rows without readings, without weather, and without both."""
 
@@ -68,6 +70,8 @@ def fit_point(settings: SiteSettings, method: Method, history: History) -> tuple
     unseen = joined(rows, fit.unseen, direct.unseen if direct else None)
     best = int(np.abs(unseen - measured[:, None]).mean(axis=0).argmin())
     weights = blend_weights(unseen, measured)
+    if direct and weights[-1] < _LEAST_DIRECT:
+        weights = np.append(weights[:-1] * (1 - _LEAST_DIRECT) / (1 - weights[-1]), _LEAST_DIRECT)
     model = PointModel(
         method.choice, mean_power, curve, fit.pool, best, direct.pool if direct else None, weights
     )
