@@ -186,10 +186,10 @@ def test_a_filled_run_is_as_good_as_a_missing_one(farm, value):
 
 
 def test_weather_that_drifts_is_corrected_and_trusted_again(farm):
-    issued = farm.forecasts(SPLIT, 144, runs=farm.with_wind(SPLIT, 108, lambda speed: speed + 4))
-    adapted = farm.after(issued, 84)[: DAY // farm.site.step]
+    issued = farm.forecasts(SPLIT, 180, runs=farm.with_wind(SPLIT, 132, lambda speed: speed + 4))
+    adapted = farm.after(issued, 108)[: DAY // farm.site.step]
     assert "weather_distrusted" in adapted[-1].conditions and issued[-1].conditions == []
-    assert farm.loss(adapted) < 1.25 * farm.loss(farm.forecasts(SPLIT + 84 * HOUR, 24))
+    assert farm.loss(adapted) < 1.25 * farm.loss(farm.forecasts(SPLIT + 108 * HOUR, 24))
 
 
 def elsewhere(runs):
