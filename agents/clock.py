@@ -2,6 +2,7 @@
 
 import re
 from datetime import UTC, datetime
+from functools import lru_cache
 
 MINUTE = 60
 HOUR = 3600
@@ -14,6 +15,7 @@ def to_seconds(moment: datetime) -> int:
     return round(moment.timestamp())
 
 
+@lru_cache(maxsize=1024)
 def to_datetime(seconds: int) -> datetime:
     return datetime.fromtimestamp(int(seconds), UTC)
 

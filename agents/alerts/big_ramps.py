@@ -11,7 +11,7 @@ import numpy as np
 from agents.arrays import Floats, compiled
 from agents.clock import HOUR
 from agents.messages.ramps import Severity
-from agents.ramps.events import QUANTILES, Event
+from agents.ramps.events import Event, quantiles_of
 from agents.ramps.measured import Measured
 from agents.ramps.opsda import ROUNDING
 from agents.ramps.risk import RiskGrid, largest_changes
@@ -22,7 +22,8 @@ MAJOR, SEVERE = 0.3, 0.5
 """Shares of capacity."""
 WITHIN = 3 * HOUR
 
-_LEAST_CHANCE = 0.15
+KEEP = 0.5
+"""An alert stands while the ramp's chance is at least this share of `alert_probability`."""
 _MOST_OF_IT = 0.9
 
 
@@ -43,13 +44,13 @@ def big_events(settings: SiteSettings, now: int, paths: Floats) -> list[Event]:
     for sign, sizes in zip((1, -1), largest, strict=True):
         members = sizes >= big_size(settings) - ROUNDING
         chance = np.count_nonzero(members) / len(members)
-        if chance < _LEAST_CHANCE:
+        if chance < KEEP * settings.ramps.alert_probability:
             continue
         size = sizes[members]
         start, length = _steepest(sign * paths[: window + 1, members].T, _MOST_OF_IT * size, steps)
-        ordered = np.sort([start, length, size, size / length * (HOUR / step)])
-        starts, lengths, magnitude, rate = ordered[:, (QUANTILES * len(size)).astype(int)].tolist()
-        on_time = float(np.mean(np.abs(start - starts[1]) <= tolerance(settings) // step))
+        features = (start, length, size, size / length * (HOUR / step))
+        starts, lengths, magnitude, rate = (quantiles_of(feature).tolist() for feature in features)
+        on_time = int(np.count_nonzero(np.abs(start - starts[1]) <= tolerance(settings) // step)) / len(size)
         times, durations = tuple(now + int(k) * step for k in starts), tuple(int(k) * step for k in lengths)
         events.append(
             Event(sign, chance, chance * on_time, times, durations, tuple(magnitude), tuple(rate), chance)

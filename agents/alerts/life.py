@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from agents.alerts.big_ramps import big_size, just_measured, severity, with_big_event
+from agents.alerts.big_ramps import KEEP, big_size, just_measured, severity, with_big_event
 from agents.alerts.book import ENDINGS, AlertBook, News, OpenAlert, Turn
 from agents.alerts.matching import assign_events, assign_ramps, assign_surprises, change_since, fulfils
 from agents.alerts.room import has_no_room, possible
@@ -20,8 +20,6 @@ CAUTION = 0.06
 """Added to `alert_probability` for each hour ahead, as a distant ramp can wait for a better forecast."""
 BIG_SHARE = 0.6
 """Of `alert_probability`: the chance at which a big ramp raises an alert, whenever it may start."""
-KEEP = 0.5
-"""An alert stands while the ramp's chance is at least this share of `alert_probability`."""
 PATIENCE = HOUR
 """How long the chance may stay lower before the alert is cancelled."""
 QUIET = 2 * HOUR

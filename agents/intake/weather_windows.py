@@ -41,6 +41,8 @@ class WeatherWindows:
     def ensemble_spread(self) -> Floats:
         """[window, hour] in m/s, without the margins: of the first level that has one, or else NaN."""
         spreads = self.wind[:, :, ENSEMBLE_SPREAD, MARGIN:-MARGIN]
+        if len(self.levels) == 1:
+            return spreads[:, 0]
         return np.take_along_axis(spreads, np.isfinite(spreads).argmax(axis=1)[:, None], axis=1)[:, 0]
 
 

@@ -2,6 +2,7 @@
 
 import math
 from datetime import UTC, datetime
+from functools import lru_cache
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -27,7 +28,7 @@ MAX_MESSAGE_BYTES = 900_000
 def _in_utc(moment: datetime) -> datetime:
     if not 1970 < moment.year < 9000:
         raise ValueError("the year must be between 1971 and 8999")
-    return moment.astimezone(UTC)
+    return moment if moment.tzinfo is UTC else moment.astimezone(UTC)
 
 
 def _numbers(value: Any) -> Floats:
@@ -68,6 +69,7 @@ def message_id(site: str, kind: str, time: int) -> str:
     return f"{site}/{kind}/{to_datetime(time):%Y%m%dT%H%MZ}"
 
 
+@lru_cache(maxsize=1024)
 def decimals(capacity: float, digits: int = 3) -> int:
     """Decimal places that show a capacity to about so many digits.
 

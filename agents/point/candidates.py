@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from agents.arrays import Floats, Ints
+from agents.arrays import Floats, Ints, deviation
 from agents.point.model import PointModel
 from agents.point.rows import Issues, Rows, rows_of
 from agents.quantiles.context import Context
@@ -48,7 +48,8 @@ class Candidates:
     def chosen(self, choices: Ints) -> tuple[Context, Floats]:
         """Each lead as its chosen model saw it, for a farm that gives its usual output; and its gain."""
         leads, gain = np.arange(len(choices)), self.gain[choices]
-        rows = self.block[choices] * len(leads) + leads
+        block = self.block[choices]
+        rows = block * len(leads) + leads if np.count_nonzero(block) else slice(len(leads))
         return self.rows.take(rows).context(
             self.forecasts[leads, choices] / gain, self.disagreement[rows]
         ), gain
@@ -83,4 +84,4 @@ def candidates(
         table = np.column_stack(
             (table, (by_block[block[plain:], :, model.first].T * gains[plain:]).clip(0, 1))
         )
-    return Candidates(names, table, rows, forecasts.std(axis=1), block, gains)
+    return Candidates(names, table, rows, deviation(forecasts), block, gains)

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from agents.arrays import Floats, Ints
+from agents.arrays import Floats, Ints, deviation
 from agents.clock import DAY, HOUR
 from agents.intake.history import History
 from agents.intake.weather_book import AGE, SPEED, Run, U, level_names
@@ -153,7 +153,7 @@ def _hourly_power(windows: WeatherWindows, features: Floats, forecasts: Floats, 
     hourly[..., WIND_SPREAD] = windows.ensemble_spread
     hourly[~known] = np.nan
     hourly[known, EXPECTED] = (forecasts @ weights).clip(0, 1)
-    hourly[known, SPREAD] = forecasts.std(axis=1)
+    hourly[known, SPREAD] = deviation(forecasts)
     return hourly
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from agents.arrays import Floats
+from agents.arrays import Flags, Floats, Ints, compiled
 from agents.clock import HOUR
 from agents.intake.weather_book import AGE, U
 from agents.intake.weather_windows import MARGIN
@@ -66,17 +66,36 @@ def shortfall(curve: Curve | GenericCurve | None, weather_only: bool, known: Iss
 
 
 def _added_error(curve: Curve, known: Issues, rows: Rows) -> Floats:
-    feed = curve.habits
-    hours = MARGIN + (rows.valid_time - known.windows.start[0]) // HOUR
-    lead_h = hours - MARGIN - (rows.issue_time[0] - known.windows.start[0]) // HOUR
-    wind = known.windows.wind[0]
-    ages = wind[:, AGE, hours]
-    usual = lead_h <= feed.reach_h[:, None] - _LATE_H
-    usual[:, 0] = feed.reach_h > 0
-    came = ages <= curve.oldest_h
-    added_error: Floats = np.maximum(feed.level_doubt, _LEAST_ADDED) @ (usual & ~came)
-    no_direction = came & np.isnan(wind[:, U, hours]) & np.array(feed.has_direction)[:, None]
-    added_error += max(feed.direction_doubt, _LEAST_ADDED) * no_direction.any(axis=0)
-    late_h = np.fmin.reduce(ages[:, 0]) - lead_h[0] + 1 - feed.age_h
+    feed, start = curve.habits, known.windows.start[0]
+    hours = MARGIN + (rows.valid_time - start) // HOUR
+    now = MARGIN + int(rows.issue_time[0] - start) // HOUR
+    wind, direction_error = known.windows.wind[0], max(feed.direction_doubt, _LEAST_ADDED)
+    levels = (feed.reach_h, feed.level_doubt, np.array(feed.has_direction))
+    added_error = _of_missing_inputs(wind, hours, now, curve.oldest_h, *levels, direction_error)
+    late_h = np.fmin.reduce(wind[:, AGE, hours[0]]) - (hours[0] - now) + 1 - feed.age_h
     # Weather that was known in advance has no age, so it sets no standard.
     return added_error + _ERROR_PER_HOUR_LATE * late_h if feed.age_h and late_h > _LATE_H else added_error
+
+
+@compiled
+def _of_missing_inputs(
+    wind: Floats,
+    hours: Ints,
+    now: int,
+    oldest_h: float,
+    reach_h: Floats,
+    level_error: Floats,
+    has_direction: Flags,
+    direction_error: float,
+) -> Floats:
+    """By lead: for each level that usually reaches it and does not, and for a direction that is missing."""
+    added_error = np.zeros(len(hours))
+    for lead, hour in enumerate(hours):
+        no_direction = False
+        for level in range(len(wind)):
+            if wind[level, AGE, hour] <= oldest_h:
+                no_direction |= has_direction[level] and np.isnan(wind[level, U, hour])
+            elif (hour - now <= reach_h[level] - _LATE_H) if lead else reach_h[level] > 0:
+                added_error[lead] += max(level_error[level], _LEAST_ADDED)
+        added_error[lead] += direction_error * no_direction
+    return added_error

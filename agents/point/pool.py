@@ -152,4 +152,5 @@ def _fit_members(recipes: Recipes, inputs: Floats, target: Floats) -> Pool:
 
 
 def _standardised(inputs: Floats, mean: Floats, scale: Floats) -> Floats:
-    return ((inputs - mean) / scale).clip(-_FURTHEST, _FURTHEST).astype(np.float32, copy=False)
+    scores: Floats = np.minimum(np.maximum((inputs - mean) / scale, -_FURTHEST), _FURTHEST)
+    return scores.astype(np.float32, copy=False)

@@ -114,7 +114,9 @@ def episode(q: Floats, rank: Floats) -> float:
     """Apply the textbook update to every move of one agent's table, and return the largest change."""
     largest = 0.0
     for move in range(len(q)):
-        value = q[move].max()
+        value = q[move, 0]
+        for onward in range(1, len(q)):
+            value = max(value, q[move, onward])
         for model in range(len(q)):
             change = LEARNING_RATE * (rank[model] - rank[move] + DISCOUNT * value - q[model, move])
             q[model, move] += change

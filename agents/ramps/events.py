@@ -21,6 +21,7 @@ EVENT_INPUTS = 22
 _MOVE, _SURGE = 0.03, 0.09
 """Changes in an hour, per unit, that suggest and that all but prove a ramp under way."""
 QUANTILES = np.array([0.1, 0.5, 0.9])
+_BINS = 128
 
 
 @stored("ramp_event")
@@ -62,25 +63,18 @@ def find_events(settings: SiteSettings, time: int, paths: Floats) -> list[Event]
     ramps = find_ramps(paths, ramp_rule(settings.ramps, step))
     groups = np.full(len(ramps.start), -1)
     count = _group(ramps, len(paths), event_slack(settings), max(1.0, LEAST_SHARE * scenarios), groups)
-    length, size = ramps.end - ramps.start, np.abs(ramps.change)
-    features = np.array([ramps.start, length, size, size / length * (HOUR / step)])
     events = []
     for group in range(count):
-        members = np.flatnonzero(groups == group)
-        ordered = np.sort(features.take(members, axis=1))
-        start, duration, magnitude, rate = ordered[:, (QUANTILES * len(members)).astype(int)].tolist()
-        if start[1] < window_steps(settings):
-            on_time = np.count_nonzero(np.abs(ordered[0] - start[1]) <= tolerance(settings) // step)
-            event = Event(
-                sign=1 if ramps.change[members[0]] > 0 else -1,
-                probability=len(members) / scenarios,
-                timing_probability=int(on_time) / scenarios,
-                start=tuple(time + int(steps) * step for steps in start),
-                duration=tuple(int(steps) * step for steps in duration),
-                magnitude=tuple(magnitude),
-                rate=tuple(rate),
+        sign, members, on_time, spreads = _describe(
+            ramps, groups, group, window_steps(settings), tolerance(settings) // step, HOUR / step
+        )
+        if members:
+            start, duration, magnitude, rate = spreads.tolist()
+            times, durations = [time + int(k) * step for k in start], [int(k) * step for k in duration]
+            chances = members / scenarios, on_time / scenarios
+            events.append(
+                Event(sign, *chances, tuple(times), tuple(durations), tuple(magnitude), tuple(rate))
             )
-            events.append(event)
     return sorted(events, key=lambda event: event.start[1])
 
 
@@ -131,6 +125,50 @@ def calibrate_event(calibration: EventCalibration, event: Event, situation: Situ
 
 def _saturated(value: float) -> float:
     return min(max(value, 0), 1)
+
+
+@compiled
+def _describe(
+    ramps: Ramps, groups: Ints, group: int, window: int, slack: int, per_hour: float
+) -> tuple[int, int, int, Floats]:
+    """A group's sign, members, those on time, and [feature, quantile]. None if it starts after the window."""
+    features, members, sign = np.empty((4, len(groups))), 0, 1
+    for k in range(len(groups)):
+        if groups[k] == group:
+            length, size = ramps.end[k] - ramps.start[k], abs(ramps.change[k])
+            features[0, members], features[1, members] = ramps.start[k], length
+            features[2, members], features[3, members] = size, size / length * per_hour
+            members, sign = members + 1, 1 if ramps.change[k] > 0 else -1
+    spreads = np.empty((4, len(QUANTILES)))
+    for feature in range(4):
+        spreads[feature] = quantiles_of(features[feature, :members])
+        if spreads[0, 1] >= window:
+            return sign, 0, 0, spreads
+    return sign, members, int((np.abs(features[0, :members] - spreads[0, 1]) <= slack).sum()), spreads
+
+
+@compiled
+def quantiles_of(values: Floats) -> Floats:
+    """The `QUANTILES` as order statistics. Only the bin of a histogram that holds each is sorted."""
+    low, high = values[0], values[0]
+    for value in values:
+        low, high = min(low, value), max(high, value)
+    bins = ((values - low) * (_BINS / (high - low + 1e-9))).astype(np.uint8)
+    counts = np.zeros(_BINS + 1, np.int64)
+    for index in bins:
+        counts[index] += 1
+    found, index, before = np.empty(len(QUANTILES)), 0, 0
+    for place, level in enumerate(QUANTILES):
+        rank = int(level * len(values))
+        while before + counts[index] <= rank:
+            before, index = before + counts[index], index + 1
+        inside, taken, alike = np.empty(counts[index]), 0, True
+        for k in range(len(values)):
+            if bins[k] == index:
+                inside[taken] = values[k]
+                taken, alike = taken + 1, alike and values[k] == inside[0]
+        found[place] = inside[0] if alike else np.sort(inside)[rank - before]
+    return found
 
 
 @compiled
