@@ -12,10 +12,12 @@ import asyncio
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import httpx
+
 from agents.clock import HOUR, format_time
 from agents.ramp_agent import RampState
 from agents.training import next_retraining
-from benchmarks.fleet import metric, redis_kilobytes
+from benchmarks.fleet import redis_kilobytes
 from state.models import ModelStore
 from state.store import StateStore
 from stream.links.connections import Servers, redis_client
@@ -34,6 +36,12 @@ from tests.workers import (
 )
 
 SITE = site_named("Simulated", retrain="monthly")
+
+
+async def metric(url, name):
+    async with httpx.AsyncClient(trust_env=False) as client:
+        lines = (await client.get(f"{url}/metrics", timeout=120)).text.splitlines()
+    return sum(float(line.split()[-1]) for line in lines if line.startswith(name))
 
 
 async def measure(folder, servers, months):

@@ -22,6 +22,8 @@ BIG_SHARE = 0.6
 """Of `alert_probability`: the chance at which a big ramp raises an alert, whenever it may start."""
 PATIENCE = HOUR
 """How long the chance may stay lower before the alert is cancelled."""
+SETTLING = HOUR
+"""For this long after a message, nothing is news about a ramp that is further ahead than this."""
 QUIET = 2 * HOUR
 """After a message, only a larger size is news for this long."""
 MATERIAL_CHANCE = 0.3
@@ -128,12 +130,14 @@ def _follow_forecast(
         return Turn(alert, _ending(settings, told, now, recent))
     if event and event.probability < KEEP * ramps.alert_probability:
         event = None
-    if has_no_room(settings, situation, told):
+    # At short steps, a size near the edge of the room or of a severity would flap from step to step.
+    is_fresh = now - alert.told_at < SETTLING
+    if has_no_room(settings, situation, told) and not (is_fresh and told.start[1] > now + SETTLING):
         if event is None:
             return Turn(alert, "impossible")
         return _retold(alert, now, event, "smaller" if event.magnitude[1] < told.magnitude[1] else "later")
     news = event and _material_change(settings, now, told, event)
-    if event and news == "larger":
+    if event and news == "larger" and not (is_fresh and event.start[1] > now + SETTLING):
         return _retold(alert, now, event, "larger")
     # The first part of a ramp is too small to count as one, and leaves less for the forecast to see.
     last_hour = change_since(recent, min(HOUR // settings.step, len(recent) - 1))
