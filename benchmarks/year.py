@@ -78,7 +78,7 @@ async def measure(folder, servers, months):
                 await stream_until(month - HOUR)
                 memory = await metric(url, "process_resident_memory_bytes") / 1e6
                 keys = len(await redis.keys(f"{servers.key_prefix}*"))
-                sizes = await redis_kilobytes(redis, f"{servers.key_prefix}*")
+                sizes = await redis_kilobytes(redis, SITE.name)
                 print(f"{format_time(month)[:10]}  worker {memory:.0f} MB  {keys} keys: {sizes}", flush=True)
                 await stream_until(month)
                 await eventually(lambda count=count: len(worker.logged("retrain")) >= count, 1800, every_s=1)
