@@ -21,6 +21,8 @@ class Process:
     """Leaving abruptly loses nothing: it is what a crash does. `stalled` says what is wrong, if anything."""
 
     def __init__(self) -> None:
+        # Arrow's own allocator keeps what writing the record has freed, out of reach of the trim.
+        os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
         self.stopping = threading.Event()
         self.stalled: Callable[[], str | None] = lambda: None
         for ending in (signal.SIGTERM, signal.SIGINT):
