@@ -188,7 +188,10 @@ def test_an_alert_that_has_no_room_left_is_ended_at_once(step):
     site, per_hour = stepped(step)
     expected = np.repeat([0.72, 0.72, 0.72, 0.72, 1.0], per_hour)
     # Power has crept up, too little for a ramp, and a rise of 28 MW no longer fits.
-    forecasts = [forecast(expected[1:], [0.72], site=site), forecast([0.85], [0.72, 0.85], 1, site=site)]
+    forecasts = [
+        forecast(expected[1:], [0.72], site=site),
+        forecast([0.85], [0.72, 0.85], per_hour, site=site),
+    ]
     _, (raised, ended), _ = play(forecasts, site)
     assert raised.ramp.magnitude.q50 == pytest.approx(28, abs=1)
     assert ended.status == "cancelled" and ended.text.endswith("is no longer possible.")

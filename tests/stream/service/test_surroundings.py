@@ -316,7 +316,11 @@ async def test_a_topic_that_is_created_again_is_read_from_its_start_however_long
             service.admin.create_topics([NewTopic(topic, 1)])[topic].result()
             service.produce(*(readings("again", next(hours)) for _ in range(length)))
         sent += length
-        forecasts = await service.messages("forecasts", "again", sent)
+        await service.messages("forecasts", "again", sent)
         await eventually(lambda reports=reports: len(service.worker.logged("partition 0")) > reports)
+    # Logs are compared once a second, so a new one's first records may be read after its others.
+    service.produce(readings("again", next(hours)))
+    sent += 1
+    forecasts = await service.messages("forecasts", "again", sent)
     assert forecasts[-1]["recent"][-sent:] == list(range(1, sent + 1))
     assert "created again" in service.worker.logged("partition 0")[-1]["message"]
