@@ -29,14 +29,21 @@ _CHANNELS = np.r_[:DESCRIBED, :OF_MAIN_LEVEL, -_OF_TIME:0]
 
 RECIPES: Recipes = {
     "gbm": partial(
-        fit_boosting, trees=130, depth=6, rate=0.07, leaf_rows=20, feature_share=0.3, random_splits=True
+        fit_boosting,
+        trees=130,
+        depth=6,
+        rate=0.1,
+        leaf_rows=60,
+        loss="l1",  # Weather that is now and then far off pulls a mean more than a median.
+        feature_share=0.25,
+        random_splits=True,
     ),
     "ann": partial(fit_perceptron, layers=(64, 24), decay=60, epochs=8, rate=0.01),
 }
 
 _FEWEST_HOURS = 72
 _MOST_LEVELS = 24
-_MOST_ROWS = 16_000
+_MOST_ROWS = 32_000
 _WINDOWS_SAMPLED = 24
 _PROFILED = 30 * DAY
 _YEAR = 365.25 * DAY

@@ -22,7 +22,7 @@ LEAST_HISTORY = 7 * DAY
 """Of usable readings."""
 
 _MOST_WINDOWS = 1600
-_MOST_ROWS = 45_000
+_MOST_ROWS = 70_000
 _LEADS_PER_ISSUE = 8
 _LEAST_DIRECT = 0.35
 """Its weight in the blend. Least squares undervalue a model of the median, which quantiles gain from."""

@@ -16,7 +16,7 @@ from agents.quantiles.network import BATCH, Gradient, SurrogateNetwork, new_netw
 from agents.quantiles.scaling import Scaling, fit_scaling
 from agents.stored import stored
 
-_MOST_ROWS = 60_000
+_MOST_ROWS = 80_000
 _MOST_STEPS = 2000
 _PASSES = 40
 """Rows drawn in training for each hour of history, so that a short history is not learned by heart."""
