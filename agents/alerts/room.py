@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+from agents.alerts.big_ramps import big_size
 from agents.ramps.events import Event
 from agents.ramps.situation import Situation
 from agents.settings import SiteSettings
@@ -12,14 +13,15 @@ _OVERSTATED = 0.075
 
 
 def possible(settings: SiteSettings, situation: Situation, events: list[Event]) -> list[Event]:
-    """The events that have room, with no likely size beyond it."""
+    """The events that have room, with no likely size beyond it. One that is cut small is no longer big."""
     possible = []
     for event in events:
         room, (low, likely, high) = _room(situation, event, settings.step), event.magnitude
         if likely <= room:
             possible.append(event)
         elif room >= settings.ramps.threshold:
-            possible.append(replace(event, magnitude=(min(low, room), room, high)))
+            big = event.big_probability if room >= big_size(settings) else 0.0
+            possible.append(replace(event, magnitude=(min(low, room), room, high), big_probability=big))
     return possible
 
 

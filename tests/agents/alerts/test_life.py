@@ -3,10 +3,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from agents.alerts.book import AlertBook
+from agents.alerts.life import advance
 from agents.arrays import LEVELS
 from agents.clock import HOUR, to_seconds
+from agents.ramps.events import Event
 from agents.ramps.model import generic_ramp_model
-from agents.ramps.situation import reach
+from agents.ramps.situation import Situation, reach
 from agents.settings import RampSettings, SiteSettings
 from tests.agents.ramps.world import MIDNIGHT, SITE, forecast, play
 
@@ -195,3 +198,13 @@ def test_an_alert_that_has_no_room_left_is_ended_at_once(step):
     _, (raised, ended), _ = play(forecasts, site)
     assert raised.ramp.magnitude.q50 == pytest.approx(28, abs=1)
     assert ended.status == "cancelled" and ended.text.endswith("is no longer possible.")
+
+
+def test_a_big_ramp_that_has_room_only_for_a_small_one_is_not_raised_as_big():
+    def raised(level):
+        big = Event(1, 0.3, 0.1, (MIDNIGHT + 3 * HOUR,) * 3, (HOUR,) * 3, (0.3, 0.4, 0.5), (0.4,) * 3, 0.3)
+        path = np.full(reach(SITE) + 1, level)
+        _, turns = advance(SITE, AlertBook(), Situation(MIDNIGHT, path[:, None], path, path), [], [big])
+        return [turn.alert.size for turn in turns]
+
+    assert (raised(0.5), raised(0.65), raised(0.8)) == ([0.4], [pytest.approx(0.35)], [])
