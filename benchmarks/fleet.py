@@ -7,7 +7,8 @@ model is trained; each site loads a copy of its own. Each starts with the state 
 feed leaves. A first round, which is not timed, loads them.
 
 A round lasts from the first reading sent until a consumer has the ramp outlook of every site and portfolio,
-which is published with its alerts. Latency is measured the same way, for single readings.
+which is published with its alerts. Just before it, the same hour's steps are timed in process, in CPU time.
+Latency is measured as a round is, for single readings.
 """
 
 import argparse
@@ -209,10 +210,7 @@ async def measure(folder, servers, server_processes, flags):
         AIOKafkaConsumer(**kafka_options(servers.broker), auto_offset_reset="earliest") as outlooks,
     ):
         await store_states(fleet, fleet.warm_up(), redis, servers.key_prefix)
-        in_process_s = fleet.cpu_seconds(WARM_HOURS)
-        fleet.states.clear()
-        fleet.totals.clear()
-        say(f"in process, one core: {in_process_s:.1f} s of CPU for the fleet's hour")
+        fleet.cpu_seconds(WARM_HOURS)
         outlooks.assign([TopicPartition(servers.topic("ramps"), number) for number in range(PARTITIONS)])
 
         async def hour_of(numbers, hour, portfolios=()):
@@ -243,6 +241,7 @@ async def measure(folder, servers, server_processes, flags):
 
             parts = {"workers": [one.process for one in workers]} | server_processes
             for hour in range(WARM_HOURS + 1, last_round + 1):
+                in_process_s = fleet.cpu_seconds(hour)
                 before = {part: sum(map(cpu_seconds, its)) for part, its in parts.items()}
                 received = (await redis.info("stats"))["total_net_input_bytes"]
                 seconds, with_weather = await hour_of(range(count), hour, fleet.portfolios)
@@ -251,7 +250,7 @@ async def measure(folder, servers, server_processes, flags):
                 received = (await redis.info("stats"))["total_net_input_bytes"] - received
                 say(
                     f"a round{' with new weather' * with_weather}: {seconds:.1f} s, "
-                    f"{seconds / in_process_s:.2f} times in process; "
+                    f"{seconds / in_process_s:.2f} times the {in_process_s:.1f} s in process; "
                     f"all in the record {time.perf_counter() - published:.1f} s later"
                 )
                 used = {part: sum(map(cpu_seconds, its)) - before[part] for part, its in parts.items()}

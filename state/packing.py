@@ -6,8 +6,9 @@ from typing import TypeVar
 
 import numpy as np
 
-from agents.arrays import Floats
+from agents.arrays import Ints
 from agents.errors import GustlineError
+from agents.messages.base import published_decimals
 from agents.messages.forecast import Forecast
 from agents.messages.ramps import Alert, RampOutlook
 
@@ -24,8 +25,8 @@ def pack(message: Output) -> bytes:
     Quantiles are most of a forecast. Rounded ones go as the whole-number steps between neighbours,
     low bytes first, which compress far better than their text.
     """
-    if isinstance(message, Forecast) and (decimals := _decimals(message.quantiles)) is not None:
-        steps = np.diff(np.rint(message.quantiles * 10**decimals), prepend=0).astype("<u4")
+    if isinstance(message, Forecast) and (whole := _whole_steps(message)):
+        decimals, steps = whole
         planes = steps.reshape(-1, 1).view(np.uint8).T.tobytes()
         content = message.model_dump_json(exclude={"quantiles"}).encode() + b"\n%d" % decimals + planes
     else:
@@ -50,11 +51,12 @@ def unpack(kind: type[Kind], packed: bytes) -> Kind:
     return message
 
 
-def _decimals(quantiles: Floats) -> int | None:
-    """The fewest decimals that hold the quantiles exactly, if their steps then fit 32 bits."""
-    if not (np.diff(quantiles, prepend=0) >= 0).all():
-        return None
-    for decimals in range(_MOST_DECIMALS + 1):
-        if np.array_equal(quantiles.round(decimals), quantiles):
-            return decimals if quantiles.max() * 10**decimals < 2**32 else None
+def _whole_steps(forecast: Forecast) -> tuple[int, Ints] | None:
+    """The decimals that hold the quantiles exactly, and the steps between them, if those fit 32 bits."""
+    for decimals in range(published_decimals(forecast.capacity), _MOST_DECIMALS + 1):
+        whole = np.rint(forecast.quantiles * 10**decimals)
+        if (whole / 10**decimals == forecast.quantiles).all():
+            steps = whole.copy()
+            steps[:, 1:] -= whole[:, :-1]
+            return (decimals, steps.astype("<u4")) if steps.min() >= 0 and whole.max() < 2**32 else None
     return None

@@ -79,8 +79,13 @@ def decimals(capacity: float, digits: int = 3) -> int:
     return max(0, digits - math.floor(math.log10(capacity)))
 
 
+def published_decimals(capacity: float) -> int:
+    """Of power in forecasts and measurements."""
+    return decimals(capacity, 4)
+
+
 def in_site_unit(settings: SiteSettings, shares: Floats) -> Floats:
-    rounded: Floats = (shares * settings.scale).round(decimals(settings.scale, 4))
+    rounded: Floats = (shares * settings.scale).round(published_decimals(settings.scale))
     return np.minimum(rounded, settings.scale)
 
 

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from agents.clock import HOUR, format_duration, format_time, to_datetime, to_seconds
 from agents.errors import GustlineError
-from agents.messages.base import decimals
+from agents.messages.base import published_decimals
 from agents.messages.forecast import Forecast
 from agents.settings import MAX_HORIZON, STEPS
 from stream.record.formats import Row
@@ -118,7 +118,7 @@ def _intervals(site: str, wanted: DeliveryDays, day: date, leads: pa.Table) -> l
         | {"issue_time": about["issue_time"], "valid_time": to_datetime(edges[index + 1])}
         | dict(zip(("point", *wanted.quantiles), row, strict=True))
         | {"unit": about["unit"]}
-        for index, row in enumerate(means.round(decimals(about["capacity"], 4)).tolist())
+        for index, row in enumerate(means.round(published_decimals(about["capacity"])).tolist())
     ]
 
 

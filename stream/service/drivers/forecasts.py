@@ -11,7 +11,7 @@ from agents.clock import to_seconds
 from agents.forecast_agent import SiteState, forecast_agent
 from agents.intake.carrying import megawatts, with_past
 from agents.intake.steps import Step
-from agents.messages.base import decimals
+from agents.messages.base import published_decimals
 from agents.messages.decoding import decode_event
 from agents.messages.inputs import Deadline, Event, Readings, WeatherRun
 from agents.messages.measurement import Measurement
@@ -157,7 +157,7 @@ def status_of(site: ServedSite, served: Served) -> SiteStatus:
         last_weather=state.last_weather,
         mode=state.mode,
         model_version=site.catalogue.active,
-        output=None if math.isnan(last) else round(last, decimals(settings.scale, 4)),
+        output=None if math.isnan(last) else round(last, published_decimals(settings.scale)),
         live=served.liveness.live,
         counts=state.counts,
         scores=state.scores,

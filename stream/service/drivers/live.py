@@ -11,7 +11,6 @@ from agents.messages.ramps import Alert
 from state.store import Envelope
 from stream.links.connections import Topic
 from stream.service.drivers.forecasts import ForecastDriver
-from stream.service.plumbing.app import BATCH
 from stream.service.plumbing.lease import Lease
 from stream.service.plumbing.log import Record
 from stream.service.plumbing.outputs import output_in
@@ -45,7 +44,7 @@ class LiveForecastDriver(ForecastDriver):
 
     async def _send_deadlines(self) -> None:
         # A backlog may hold readings that have yet to be moved to their site's partition.
-        if time.monotonic() < self._settled_at or sum(self.runtime.health.lag.values()) > BATCH:
+        if time.monotonic() < self._settled_at or self.runtime.health.has_backlog:
             return
         now, wait, mail = time.time(), self.runtime.config.deadline, []
         for name, (site, served) in self.running().items():

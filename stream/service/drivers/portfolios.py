@@ -10,7 +10,7 @@ from pydantic import Field, TypeAdapter, ValidationError
 
 from agents.clock import MINUTE, to_datetime
 from agents.errors import GustlineError
-from agents.messages.base import decimals, explain
+from agents.messages.base import explain, published_decimals
 from agents.messages.inputs import Deadline
 from agents.messages.measurement import Measurement
 from agents.portfolio.joining import Joining
@@ -20,7 +20,6 @@ from state.status import SiteStatus
 from state.store import Envelope
 from stream.links.connections import Topic
 from stream.service.drivers.driver import Driver, Work
-from stream.service.plumbing.app import BATCH
 from stream.service.plumbing.lease import Lease
 from stream.service.plumbing.rosters import Rosters
 from stream.service.plumbing.runtime import Runtime
@@ -86,7 +85,9 @@ class PortfolioDriver(Driver[PortfolioState, Joining]):
             last_reading=last_measured,
             mode=state.mode,
             model_version=METHOD,
-            output=None if output is None else round(output * settings.scale, decimals(settings.scale, 4)),
+            output=None
+            if output is None
+            else round(output * settings.scale, published_decimals(settings.scale)),
             live=time.time() < state.join.clock + settings.step + 2 * self.runtime.config.deadline + MINUTE,
             scores=state.live_scores.by_lead,
             findings=[finding.as_json() for finding in state.findings],
@@ -110,7 +111,7 @@ class LivePortfolioDriver(PortfolioDriver):
     async def _send_deadlines(self) -> None:
         # A member without readings issues its forecast at its own deadline, and that takes time to come.
         patience = self.runtime.config.deadline + min(self.runtime.config.deadline, MINUTE)
-        has_backlog, now, mail = sum(self.runtime.health.lag.values()) > BATCH, time.monotonic(), []
+        has_backlog, now, mail = self.runtime.health.has_backlog, time.monotonic(), []
         for name, (_, state) in self.running().items():
             waiting, clock = self._first_seen.setdefault(name, deque()), state.join.clock
             newest = min(int(state.join.reached.max(initial=0)), int(time.time()) // MINUTE * MINUTE)

@@ -24,7 +24,7 @@ _log = logging.getLogger(__name__)
 Chore = Callable[[], Coroutine[Any, Any, None]]
 """Runs for as long as the worker does."""
 
-BATCH = 256
+_BATCH = 256
 _TEND_EVERY_S = 0.5
 _DRAIN_S = 3
 
@@ -65,7 +65,7 @@ class App(faust.App):
             web_enabled=False,
             topic_disable_leader=True,
             topic_allow_declare=False,
-            stream_buffer_maxsize=BATCH,
+            stream_buffer_maxsize=_BATCH,
             stream_recovery_delay=0,
             stream_wait_empty=False,
             loop=asyncio.get_running_loop(),
@@ -124,7 +124,7 @@ class App(faust.App):
         )
 
     def _add(self, agent: Agent) -> Chore:
-        inbox: asyncio.Queue[Any] = asyncio.Queue(BATCH)
+        inbox: asyncio.Queue[Any] = asyncio.Queue(_BATCH)
         working = asyncio.Lock()
         self._inboxes.append(inbox)
         self._working.append(working)

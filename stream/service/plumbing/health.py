@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 from faust.types import TP
 
 _QUIET_BUT_READY_S = 15
+_BACKLOG = 256
+"""Records. More than an agent takes at once."""
 
 
 @dataclass
@@ -20,6 +22,10 @@ class Health:
     lag: dict[TP, int] = field(default_factory=dict)
     _progress: dict[str, float] = field(default_factory=dict)
     _awaited: set[str] = field(default_factory=set)
+
+    @property
+    def has_backlog(self) -> bool:
+        return sum(self.lag.values()) > _BACKLOG
 
     def watch(self, part: str) -> None:
         """The part's time runs from now, and the worker is not ready before its first progress."""

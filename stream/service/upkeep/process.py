@@ -15,6 +15,8 @@ STOP_WITHIN_S = 8.5
 _STALLED_FOR_S = 15
 # Left alone, glibc keeps what a backlog has freed, and the process grows with each one.
 _malloc_trim = getattr(ctypes.CDLL(None), "malloc_trim", None)
+_TRIM_EVERY_S = 10
+"""A trim goes over the whole heap, and a busy worker soon takes back what it gave."""
 
 
 class Process:
@@ -30,10 +32,11 @@ class Process:
         threading.Thread(target=self._watch, name="watchdog", daemon=True).start()
 
     def _watch(self) -> NoReturn:
-        seconds_stalled = 0
+        seconds_stalled, trimmed = 0, time.monotonic()
         while not self.stopping.wait(1):
-            if _malloc_trim:
+            if _malloc_trim and time.monotonic() - trimmed > _TRIM_EVERY_S:
                 _malloc_trim(0)
+                trimmed = time.monotonic()
             problem = self.stalled()
             seconds_stalled = seconds_stalled + 1 if problem else 0
             if seconds_stalled > _STALLED_FOR_S:

@@ -16,7 +16,7 @@ from redis.exceptions import RedisError
 from agents.clock import DAY, HOUR
 from agents.errors import GustlineError
 from state.codec import Unreadable
-from state.spool import Spool, Spooled
+from state.spool import MOST_SPOOLED_BYTES, Spool, Spooled
 from state.status import read_statuses
 from stream.record.tables import TABLES
 from stream.record.writer import RecordWriter, WriterBusy
@@ -28,6 +28,8 @@ _log = logging.getLogger(__name__)
 EVERY_S = 1.0
 TIDY_EVERY_S = 20.0
 """While nothing waits to be written. Otherwise ten times as long, as forecasts need the processor."""
+GIVES_WAY_S = 90.0
+"""How long writing may wait for a backlog of input to be worked off."""
 _LAST_WRITE_S = 2
 _COMPLAIN_EVERY_S = 600
 
@@ -58,6 +60,7 @@ class Scribe:
         while True:
             was_busy = False
             async with self._surviving():
+                await self._give_way()
                 was_busy = await self.write()
             is_tidy &= not was_busy
             wait = HOUR if is_tidy else TIDY_EVERY_S * (10 if was_busy else 1)
@@ -67,6 +70,14 @@ class Scribe:
                     await self.tidy()
                     is_tidy = True
             # Messages gather meanwhile, so that a step of many sites makes few files.
+            await asyncio.sleep(EVERY_S)
+
+    async def _give_way(self) -> None:
+        """A fleet's forecasts go out first, while the spool has ample room for them."""
+        until = time.monotonic() + GIVES_WAY_S
+        while self._runtime.health.has_backlog and time.monotonic() < until:
+            if await self._spool.size() > MOST_SPOOLED_BYTES / 4:
+                break
             await asyncio.sleep(EVERY_S)
 
     async def write(self) -> bool:

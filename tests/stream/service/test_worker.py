@@ -5,115 +5,49 @@ import json
 import shutil
 import time
 from base64 import b64decode
-from dataclasses import replace
 
 import httpx
 import pytest
 from aiokafka import AIOKafkaProducer
-from aiokafka.admin import NewPartitions, NewTopic
-from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
+from aiokafka.admin import NewTopic
 
 from agents.clock import DAY, HOUR, to_datetime
 from agents.errors import GustlineError
-from agents.messages.inputs import Deadline, Reading, Readings, Schedule
+from agents.messages.inputs import Deadline, Reading, Readings
 from state.journal import journal_key
 from state.models import ModelStore
-from state.status import SiteStatus, status_key
-from state.store import Emptied, initialise
-from stream.config.loading import load_config
 from stream.config.subscriptions import Subscription
 from stream.demo.simulation import simulate_farm
 from stream.links.connections import kafka_options, redis_client
-from stream.links.publishing import publishing
-from stream.links.topics import TOPICS, admin_client, ensure_topics, home_partition
+from stream.links.topics import admin_client, ensure_topics, home_partition
 from stream.replay import in_process
-from stream.service.drivers import driver
-from stream.service.plumbing import runtime
-from stream.service.plumbing.health import Health
-from stream.service.plumbing.outputs import envelope_of
-from stream.service.upkeep.rebuilding import rebuild_state
 from stream.service.worker import running
 from stream.sources import feed
-from tests.commands import held_port
 from tests.receiver import SECRET, Receiver
 from tests.servers import needs_kafka
+from tests.stream.service.stories import (
+    NORTH,
+    ODD,
+    PARTITIONS,
+    assert_as_unbroken,
+    configure_site,
+    messages,
+    metrics,
+    publish,
+    status_when,
+)
 from tests.workers import (
     FIRST_ISSUE,
-    WorkerProcess,
     eventually,
     published,
     send_raw,
     site_events,
     site_named,
     statuses,
-    topic_of,
     trained_model,
-    write_config,
 )
 
 pytestmark = pytest.mark.anyio
-
-PARTITIONS, RAISED = 2, 3
-NORTH, ODD = site_named("north"), site_named("../{a}:<b> Ö")
-
-
-@pytest.fixture
-def config(servers, tmp_path, monkeypatch):
-    monkeypatch.setattr(driver, "_REVIEW_EVERY_S", 0.2)
-    return load_config(
-        write_config(tmp_path, servers, partitions=PARTITIONS, session_timeout="3s", deadline="1s")
-    )
-
-
-@pytest.fixture
-def store(config):
-    store = ModelStore(config.data)
-    for site in (NORTH, ODD):
-        store.install(site, trained_model())
-    return store
-
-
-def configure_site(config, name, **keys):
-    lines = [
-        f"{key} = {json.dumps(value)}" for key, value in ({"name": name, "capacity_mw": 50} | keys).items()
-    ]
-    config.file.write_text("\n".join([config.file.read_text(), "[[sites]]", *lines]))
-
-
-async def publish(servers, events, first=-1000, stop=1000):
-    """Those of the hours from `first` up to `stop`."""
-    async with publishing(servers) as publisher:
-        await publisher.send_all(one for at, one in events if first <= (at - FIRST_ISSUE) / HOUR < stop)
-
-
-async def messages(servers, topic, site, count):
-    """Once that many different ones are there."""
-
-    async def enough():
-        payloads = list(dict.fromkeys(await published(servers, topic, PARTITIONS, site)))
-        return len(payloads) >= count and payloads
-
-    return await eventually(enough)
-
-
-async def assert_as_unbroken(servers, site, events):
-    envelopes = [envelope_of(output) for output in in_process.run(site, [trained_model()], events)]
-    for topic in ("forecasts", "ramps", "alerts"):
-        if expected := [envelope.payload for envelope in envelopes if envelope.topic == topic]:
-            assert await messages(servers, topic, site.name, len(expected)) == expected
-
-
-async def status_when(servers, site, holds):
-    async def status():
-        found = (await statuses(servers)).get(site)
-        return found and holds(found) and found
-
-    return await eventually(status)
-
-
-async def metrics(worker):
-    async with httpx.AsyncClient() as client:
-        return (await client.get(f"{worker.url}/metrics", timeout=60)).text
 
 
 async def test_bad_input_is_rejected_with_its_reason_and_stray_input_finds_its_way(servers, config, store):
@@ -304,122 +238,6 @@ async def test_a_site_is_added_trained_rolled_back_and_removed_without_a_restart
     ]
     assert [one["mode"] for one in forecasts[-5:-3]] == ["new_site", "normal"]
     assert promoted.held_out_loss <= promoted.incumbent_loss
-
-
-async def test_after_redis_is_emptied_the_procedure_restores_every_site(servers, config, store):
-    events = {site: site_events(site, 40, seed) for seed, site in enumerate((NORTH, ODD))}
-    async with running(config, servers) as worker, redis_client(servers.redis) as redis:
-        for site in events:
-            await publish(servers, events[site], stop=30)
-            await messages(servers, "ramps", site.name, 30)
-        before = await statuses(servers)
-        with pytest.raises(GustlineError, match="nothing to rebuild"):
-            await rebuild_state(config, servers)
-        await redis.unlink(*await redis.keys(f"{servers.key_prefix}*"))
-        with pytest.raises(Emptied):
-            await worker.failure()
-    with pytest.raises(Emptied, match="gustline rebuild"):
-        await running(config, servers).__aenter__()
-
-    count = len(await published(servers, "forecasts", PARTITIONS))
-    assert (await rebuild_state(config, servers))[0] == 2
-    assert len(await published(servers, "forecasts", PARTITIONS)) == count
-    assert {name: (one.clock, one.scores) for name, one in (await statuses(servers)).items()} == {
-        name: (one.clock, one.scores) for name, one in before.items()
-    }
-    async with running(config, servers) as worker, httpx.AsyncClient() as client:
-        latest = await client.get(f"{worker.url}/api/forecasts/latest", params={"site": "north"}, timeout=60)
-        assert (
-            latest.json()["id"] == json.loads((await messages(servers, "forecasts", "north", 30))[-1])["id"]
-        )
-        for site in events:
-            await publish(servers, events[site], first=30)
-            await assert_as_unbroken(servers, site, events[site])
-
-
-@needs_kafka
-async def test_a_rebuild_follows_sites_that_have_moved_to_other_partitions(servers, config, store):
-    old_home = home_partition("north", PARTITIONS)
-    assert old_home != home_partition("north", RAISED)
-    start, end = (to_datetime(FIRST_ISSUE + hour * HOUR) for hour in (20, 22))
-    limit = Schedule(site="north", name="grid", start=start, end=end, limit=2.0)
-    events = [(FIRST_ISSUE - 9 * HOUR, limit), *site_events(NORTH, 12)]
-    async with running(config, servers):
-        await publish(servers, events, stop=4)
-        await messages(servers, "ramps", "north", 4)
-    async with admin_client(servers) as admin:
-        await admin.create_partitions({servers.topic(topic): NewPartitions(RAISED) for topic in TOPICS})
-        await asyncio.sleep(0.5)
-        resources = [
-            ConfigResource(ConfigResourceType.TOPIC, servers.topic("forecasts"), {"retention.ms": None})
-        ]
-        assert str(35 * DAY * 1000) in str(await admin.describe_configs(resources))
-
-    async def has_issued(count):
-        return len(set(await published(servers, "ramps", RAISED))) == count
-
-    async with running(config, servers):
-        await publish(servers, site_events(site_named("added later"), 0))
-        for at, event in events:
-            # Its producer has not heard of the new partitions.
-            if 4 <= (at - FIRST_ISSUE) / HOUR < 8:
-                await send_raw(servers, topic_of(event), event.model_dump_json().encode(), b"north", old_home)
-        await eventually(lambda: has_issued(8))
-    counts = (await statuses(servers))["north"].counts
-    store.install(site_named("added later"), trained_model())
-    async with redis_client(servers.redis) as redis:
-        await redis.unlink(*await redis.keys(f"{servers.key_prefix}*"))
-    assert (await rebuild_state(config, servers))[0] == 1
-    assert (await statuses(servers))["north"].counts == counts
-    async with running(config, servers):
-        await publish(servers, events, first=8)
-        await eventually(lambda: has_issued(12))
-
-    unbroken = {envelope_of(output).payload for output in in_process.run(NORTH, [trained_model()], events)}
-    topics = ("forecasts", "ramps", "alerts")
-    assert {one for topic in topics for one in await published(servers, topic, RAISED)} == unbroken
-
-
-async def test_a_worker_that_is_stuck_from_its_start_says_so(servers, private_redis, tmp_path, monkeypatch):
-    servers, health = replace(servers, redis=private_redis.url), Health(stall_timeout=600)
-    monkeypatch.setattr(runtime, "Health", lambda _: health)
-    config = load_config(write_config(tmp_path, servers, partitions=1, session_timeout="3s"))
-    configure_site(config, "north")
-    async with redis_client(servers.redis) as redis:
-        await initialise(redis, servers.key_prefix)
-        await redis.hset(status_key(servers.key_prefix), "north", SiteStatus("north", clock=1).to_json())
-        await redis.config_set("maxmemory", 1)
-
-    async def serve(port):
-        async with running(load_config(config.file, http_port=port), servers) as worker:
-            await worker.failure()
-
-    with held_port() as port:
-        serving = asyncio.create_task(serve(port))
-        try:
-            await eventually(lambda: health.lag and not health.unready)
-            async with httpx.AsyncClient(base_url=f"http://127.0.0.1:{port}", timeout=60) as client:
-                assert "the forecast agent" in (await client.get("/readyz")).text
-                text = (await client.get("/metrics")).text
-                assert "gustline_ready 0.0" in text and 'forecast_age_seconds{site="north"}' in text
-                health.stall_timeout = 0.01
-                assert "the forecast agent" in (await client.get("/healthz")).text
-            with pytest.raises(GustlineError, match=r"has stalled.*the forecast agent"):
-                await serving
-        finally:
-            serving.cancel()
-            await asyncio.wait([serving])
-
-
-async def test_a_worker_that_cannot_read_exits_and_says_why(servers, config, tmp_path, monkeypatch):
-    await ensure_topics(servers, PARTITIONS)
-    async with AIOKafkaProducer(**kafka_options(servers.broker), compression_type="lz4") as producer:
-        await producer.send_and_wait(servers.topic("scada"), b" " * 1000)
-    (tmp_path / "cramjam.py").write_text("raise ImportError")
-    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=":")
-    with WorkerProcess(config.file, tmp_path / "worker.log") as worker:
-        assert await worker.ended() == 1
-    assert "lz4" in worker.log.read_text().splitlines()[-1]
 
 
 @needs_kafka

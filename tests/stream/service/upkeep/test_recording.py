@@ -1,0 +1,42 @@
+import asyncio
+
+import pytest
+
+from agents.clock import HOUR
+from state.spool import Spool
+from stream.record.reader import RecordReader
+from stream.record.tables import FORECASTS
+from stream.replay import in_process
+from stream.service.plumbing.outputs import envelope_of
+from stream.service.plumbing.runtime import connected
+from stream.service.upkeep import recording
+from tests.stream.service.stories import NORTH
+from tests.workers import FIRST_ISSUE, eventually, site_events, trained_model
+
+pytestmark = pytest.mark.anyio
+
+
+@pytest.mark.parametrize("release", ["caught up", "GIVES_WAY_S", "MOST_SPOOLED_BYTES"])
+async def test_writing_gives_way_to_a_backlog_but_not_for_ever(servers, config, monkeypatch, release):
+    monkeypatch.setattr(recording, "EVERY_S", 0.01)
+    outputs = in_process.run(NORTH, [trained_model()], site_events(NORTH, 1))
+    forecast, record = next(iter(outputs)), RecordReader(config.data)
+
+    def recorded():
+        return len(record.rows(FORECASTS, "north", FIRST_ISSUE, FIRST_ISSUE + HOUR))
+
+    if release != "caught up":
+        monkeypatch.setattr(recording, release, 0.1)
+    async with connected(config, servers) as runtime, recording.Scribe(runtime).writing() as write:
+        runtime.health.lag = {"a partition": 10_000}
+        await Spool(runtime.redis, servers.key_prefix).add([envelope_of(forecast)])
+        writing = asyncio.create_task(write())
+        try:
+            if release == "caught up":
+                await asyncio.sleep(0.5)
+                assert recorded() == 0
+                runtime.health.lag = {}
+            async with asyncio.timeout(recording.TIDY_EVERY_S):
+                await eventually(lambda: recorded() == NORTH.leads)
+        finally:
+            writing.cancel()
