@@ -7,7 +7,7 @@ import numpy as np
 
 from agents.arrays import Floats, Ints, compiled
 from agents.clock import DAY
-from agents.intake.weather_book import SPEED, U, V
+from agents.intake.weather_book import SPEED, U, V, source_of
 from agents.stored import stored
 
 SPEED_NODES: Floats = np.linspace(0, 3, 31)
@@ -49,7 +49,7 @@ class Response:
 
     @property
     def source(self) -> str:
-        return self.level.rpartition("/")[0]
+        return source_of(self.level)
 
     def effective(self, breeze: Breeze) -> Floats:
         """In mean speeds."""

@@ -13,7 +13,7 @@ from agents.conditions.flat_lines import Movement, flat_levels
 from agents.conditions.norms import Norms
 from agents.conditions.response import SMOOTHED_H, Breeze, Response, breeze_at, fit_response, unexplained
 from agents.intake.history import History
-from agents.intake.weather_book import SPEED, hub_speed, level_names, wind_as_of
+from agents.intake.weather_book import SPEED, hub_speed, level_names, source_of, wind_as_of
 from agents.settings import SiteSettings
 
 _FEWEST_HOURS = 72
@@ -112,7 +112,7 @@ def _best_of_each_source(breezes: dict[str, Breeze], output: Floats) -> dict[str
             merit[level] = (1 - unexplained(breeze.speed, output)) * hours
     best: dict[str, str] = {}
     for level in sorted(merit, key=lambda level: -merit[level]):
-        best.setdefault(level.rpartition("/")[0], level)
+        best.setdefault(source_of(level), level)
     return {level: breezes[level] for level in best.values()}
 
 

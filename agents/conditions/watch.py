@@ -15,7 +15,7 @@ from agents.conditions.holds import Hold
 from agents.conditions.norms import Norms
 from agents.conditions.response import SMOOTHED_H, breeze_at
 from agents.intake.history import History
-from agents.intake.weather_book import AGE, EARLIER_SPEED, SPEED, Run, hub_speed
+from agents.intake.weather_book import AGE, EARLIER_SPEED, SPEED, Run, hub_speed, source_of
 from agents.intake.weather_windows import MARGIN, PAST, WeatherWindows
 from agents.settings import SiteSettings
 from agents.stored import stored
@@ -157,7 +157,7 @@ def _corrected(norms: Norms, windows: WeatherWindows, diagnoses: dict[str, Diagn
         return windows
     wind, mean_speeds = windows.wind.copy(), {one.source: one.mean_speed for one in norms.responses}
     for index, level in enumerate(windows.levels):
-        source = level.rpartition("/")[0]
+        source = source_of(level)
         if (diagnosis := diagnoses.get(source)) is None:
             continue
         speeds = wind[:, index, [SPEED, EARLIER_SPEED]]

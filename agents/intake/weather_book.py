@@ -56,6 +56,14 @@ class Run:
         return f"{self.source}/{self.issue_time or self.first_valid}/{self.available_at}"
 
 
+def source_of(level: str) -> str:
+    """
+    >>> source_of("ecmwf/ifs/100m")
+    'ecmwf/ifs'
+    """
+    return level.rpartition("/")[0]
+
+
 def level_names(runs: Iterable[Run]) -> tuple[str, ...]:
     return tuple(sorted({level for run in runs for level in run.levels}))
 

@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from agents.clock import to_datetime
-from agents.intake.weather_book import RUNS_AVERAGED, SPEED, Run, U, V, from_hub
+from agents.intake.weather_book import RUNS_AVERAGED, SPEED, Run, U, V, from_hub, source_of
 from agents.messages.forecast import RunUsed, SourceWind
 
 
@@ -27,7 +27,7 @@ def winds_ahead(
 
 @lru_cache(maxsize=256)
 def _nearest_first(levels: tuple[str, ...]) -> list[tuple[str, str]]:
-    return [(level, level.rpartition("/")[0]) for level in sorted(levels, key=from_hub)]
+    return [(level, source_of(level)) for level in sorted(levels, key=from_hub)]
 
 
 @lru_cache(maxsize=1024)

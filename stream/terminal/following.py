@@ -11,6 +11,7 @@ from typing import NoReturn
 
 from agents.clock import format_time
 from agents.errors import GustlineError
+from agents.intake.weather_book import source_of
 from agents.messages.inputs import Event, Readings
 from agents.settings import SiteSettings
 from stream.config.loading import Config
@@ -85,4 +86,4 @@ def _trained_on(config: Config, name: str) -> set[str]:
     site = Sites(config).get(name)
     model = site.model_at(int(time.time())) if site else None
     curve = model.forecaster.point.curve if model else None
-    return {level.rpartition("/")[0] for level in curve.levels_among(())} if curve else set()
+    return {source_of(level) for level in curve.levels_among(())} if curve else set()
