@@ -63,6 +63,7 @@ class Prediction:
     model: list[str]
     mode: Mode
     review: Review
+    unrest: Floats
 
 
 def fit_forecaster(settings: SiteSettings, history: History) -> tuple[Forecaster, Hindcast]:
@@ -116,7 +117,8 @@ def forecast(
             calibration, quantiles = calibrate(calibration, now, settings.step, quantiles)
     point = quantiles.mean(axis=1) if forecaster.reports_mean else context.point * gain
     names = [offered.names[choice] for choice in choices.tolist()]
-    return Learning(selector, calibration, watch), Prediction(point, quantiles, names, lacking.mode, seen)
+    prediction = Prediction(point, quantiles, names, lacking.mode, seen, context.unrest)
+    return Learning(selector, calibration, watch), prediction
 
 
 def loss_since(settings: SiteSettings, forecaster: Forecaster, history: History, since: int) -> float:
@@ -166,6 +168,7 @@ def _hindcast(backcaster: Backcaster, quantiles: QuantileModel, leads: int, hist
         known.issue_times[issues],
         context.point.reshape(len(issues), leads),
         quantiles.quantiles(context).reshape(len(issues), leads, len(LEVELS)),
+        context.unrest.reshape(len(issues), leads),
     )
 
 

@@ -10,7 +10,8 @@ from agents.intake.history import History
 class Hindcast:
     """Per unit. Each forecast comes from point models that did not see the steps it forecasts.
 
-    `point` is [issue, lead] and `quantiles` is [issue, lead, 99]; the leads cover the ramp model's reach.
+    `point` and `unrest` are [issue, lead], and `quantiles` is [issue, lead, 99]. The leads cover the ramp
+    model's reach.
     """
 
     history: History
@@ -18,3 +19,4 @@ class Hindcast:
     issue_times: Ints
     point: Floats
     quantiles: Floats
+    unrest: Floats

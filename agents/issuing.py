@@ -1,5 +1,6 @@
 """A prediction becomes a message: under the farm's outages, limits and holds, and in the site's unit."""
 
+import math
 from dataclasses import replace
 from functools import partial, reduce
 
@@ -15,7 +16,7 @@ from agents.intake.intake import Intake
 from agents.intake.wind_ahead import winds_ahead
 from agents.messages.base import in_site_unit, message_id
 from agents.messages.forecast import Forecast, PossibleHold
-from agents.ramps.situation import reach
+from agents.ramps.situation import in_window, reach
 from agents.settings import SiteSettings
 from agents.training import SiteModel
 
@@ -40,6 +41,7 @@ def forecast_message(
     past = range(time - (len(recent) - 1) * step, time + 1, step)
     measured = np.array([intake.steps[end].measured if end in intake.steps else np.nan for end in past])
     as_measured = settings.weather_only or np.array_equal(measured, recent, equal_nan=True)
+    unrest = float(in_window(settings, prediction.unrest))
     in_unit = partial(in_site_unit, settings)
     return Forecast(
         site=settings.name,
@@ -59,6 +61,7 @@ def forecast_message(
         limit=in_unit(limit) if limit.min() < 1 else None,
         conditions=seen.conditions,
         weather=winds_ahead(seen.history.runs, seen.levels, time, step, settings.leads),
+        unrest=None if math.isnan(unrest) else round(unrest, 3),
         hold=hold
         and PossibleHold(
             levels=in_unit(hold.levels),

@@ -153,13 +153,13 @@ def _situation(
             np.where(forecast.quantiles[:leads, -1] / capacity > limit[1:] + 1e-3, 1, limit[1:]),
         )
         scenarios[1:] = np.minimum(scenarios[1:], most[:, None])
-    point = from_now(start, point)
+    point, stir = from_now(start, point), model.stir(forecast.unrest)
     if not restricted and in_service == 1:
-        return Situation(now, scenarios, point, recent), scenarios
+        return Situation(now, scenarios, point, recent, stir), scenarios
 
     available[0] = available[1] if np.isnan(start) else in_service
     point = weather_alone(point[:, None], available, limit)[:, 0]
-    return Situation(now, weather_alone(scenarios, available, limit), point, recent), scenarios
+    return Situation(now, weather_alone(scenarios, available, limit), point, recent, stir), scenarios
 
 
 def _scenarios(

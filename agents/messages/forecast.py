@@ -79,3 +79,6 @@ class Forecast(Message):
     hold: PossibleHold | None = Field(None, description="The quantiles already allow for it")
     members: Makeup | None = Field(None, description="Of a portfolio")
     weather: list[SourceWind] = Field([], description="The sources that the model had for these leads")
+    unrest: float | None = Field(
+        None, description="Mean hourly change of the forecast wind vector around the ramp window, in m/s"
+    )

@@ -15,13 +15,13 @@ from agents.point.folds import Folds
 from agents.point.perceptron import fit_perceptron
 from agents.point.pool import Pool, Recipes, cross_fit
 from agents.point.trees import fit_boosting
-from agents.point.wind import OF_MAIN_LEVEL, Wind, describe
+from agents.point.wind import OF_MAIN_LEVEL, Wind, describe, unrest
 from agents.stored import stored
 
-EXPECTED, SPREAD, WIND_SPREAD = range(Wind.REVISION + 1, Wind.REVISION + 4)
-"""Channels of the hourly power, after those of `Wind` up to its revision: the blend, its spread, and the
-spread of a weather ensemble."""
-DESCRIBED = WIND_SPREAD + 1
+EXPECTED, SPREAD, WIND_SPREAD, UNREST, SPEED_UNREST = range(Wind.REVISION + 1, Wind.REVISION + 6)
+"""Channels of the hourly power, after those of `Wind` up to its revision: the blend, its spread, the
+spread of a weather ensemble, and the wind's `unrest`."""
+DESCRIBED = SPEED_UNREST + 1
 """From this channel on: what the curve saw of the main level and the time."""
 
 _OF_TIME = 4
@@ -158,6 +158,7 @@ def _hourly_power(windows: WeatherWindows, features: Floats, forecasts: Floats, 
     known = np.isfinite(features[..., Wind.SPEED])
     hourly: Floats = np.take(features, _CHANNELS, axis=2)
     hourly[..., WIND_SPREAD] = windows.ensemble_spread
+    hourly[..., UNREST:DESCRIBED] = unrest(windows.wind)
     hourly[~known] = np.nan
     hourly[known, EXPECTED] = (forecasts @ weights).clip(0, 1)
     hourly[known, SPREAD] = deviation(forecasts)

@@ -11,7 +11,7 @@ import numpy as np
 from agents.arrays import Columns, Flags, Floats, Ints, compiled
 from agents.clock import DAY, HOUR
 from agents.intake.weather_windows import AROUND
-from agents.point.curve import DESCRIBED, EXPECTED, SPREAD, WIND_SPREAD
+from agents.point.curve import DESCRIBED, EXPECTED, SPEED_UNREST, SPREAD, UNREST, WIND_SPREAD
 from agents.point.wind import Wind
 
 STALE_H = 6
@@ -72,8 +72,10 @@ class Feature(Columns):
     WIND_COSINE = auto()
     AGE_H = auto()
     REVISED = auto()
-    # NaN without an ensemble.
+    # NaN where unknown.
     ENSEMBLE_SPREAD = auto()
+    UNREST = auto()
+    SPEED_UNREST = auto()
 
 
 _COUNT = len(Feature)
@@ -224,7 +226,8 @@ def _describe_weather(row: Floats, hourly: Floats, valid: int, mean: float) -> N
     )
     for column, channel in _FROM_HOURLY:
         row[column] = _at(hourly, channel, valid, 0.0)
-    row[Feature.ENSEMBLE_SPREAD] = _at(hourly, WIND_SPREAD, valid, np.nan)
+    for place, channel in enumerate((WIND_SPREAD, UNREST, SPEED_UNREST)):
+        row[Feature.ENSEMBLE_SPREAD + place] = _at(hourly, channel, valid, np.nan)
 
 
 @compiled

@@ -100,6 +100,7 @@ class Rows:
             np.cos(angle),
             features[:, Feature.ENSEMBLE_SPREAD],
             *(np.array(lately) * np.exp(-lead_h / _FRESH_H)),
+            *np.sqrt(features.T[Feature.UNREST :]),
         )
         return Context(
             issue_time=self.issue_time,
@@ -113,6 +114,7 @@ class Rows:
             no_weather=features[:, Feature.NO_WEATHER] > 0,
             inputs=np.array([*features.T[_MOST_TELLING], *readings]).T,
             features=np.array(of_uncertainty).T,
+            unrest=features[:, Feature.UNREST],
         )
 
 

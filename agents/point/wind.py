@@ -9,6 +9,7 @@ from agents.intake.weather_book import AGE, EARLIER_SPEED, SPEED, U, V
 from agents.intake.weather_windows import MARGIN
 
 _LAGS = np.array([1, 2, 3, 4, 6, MARGIN])
+_UNREST_H = 5
 
 
 class Wind(Columns):
@@ -36,6 +37,27 @@ def describe(wind: Floats, mean_speeds: Floats, oldest: float) -> Floats:
     hours old are dropped.
     """
     return _describe(_fill_levels(wind, mean_speeds, oldest))
+
+
+@compiled
+def unrest(wind: Floats) -> Floats:
+    """[window, hour, (vector, speed)]: the main level's mean change in an hour, in m/s, around each hour.
+
+    Fronts and showers show in it, which weather models get right in kind more often than in time.
+    """
+    windows, _, _, hours = wind.shape
+    around = np.empty((windows, hours - 2 * MARGIN, 2), np.float32)
+    changes = np.empty((2, hours - 1), np.float32)
+    for window in range(windows):
+        speed, u, v = wind[window, 0, SPEED], wind[window, 0, U], wind[window, 0, V]
+        for hour in range(hours - 1):
+            of_speed = abs(speed[hour + 1] - speed[hour])
+            of_vector = np.sqrt((u[hour + 1] - u[hour]) ** 2 + (v[hour + 1] - v[hour]) ** 2)
+            changes[0, hour], changes[1, hour] = of_speed if np.isnan(of_vector) else of_vector, of_speed
+        for hour in range(MARGIN, hours - MARGIN):
+            for kind in range(2):
+                around[window, hour - MARGIN, kind] = _mean(changes[kind], hour, -_UNREST_H, _UNREST_H - 1)
+    return around
 
 
 @compiled

@@ -13,7 +13,7 @@ from agents.ramps.error_model import ErrorModel, fit_error_model
 from agents.ramps.events import EventCalibration
 from agents.ramps.risk import RISK_INPUTS, risk_grid
 from agents.ramps.scenarios import draw_scenarios, normal_scores, seeded
-from agents.ramps.situation import Situation, from_now, reach, tolerance
+from agents.ramps.situation import Situation, from_now, in_window, reach, tolerance
 from agents.settings import SiteSettings
 from agents.stored import stored
 
@@ -36,6 +36,11 @@ class RampModel:
     errors: ErrorModel | None
     risk_weights: Floats
     events: EventCalibration
+    usual_unrest: float | None = None
+
+    def stir(self, unrest: float | None) -> float:
+        """Wind that is not known counts as usual."""
+        return 0.0 if unrest is None or self.usual_unrest is None else unrest - self.usual_unrest
 
 
 def meaning(settings: SiteSettings) -> str:
@@ -82,12 +87,14 @@ def fit_ramp_model(settings: SiteSettings, hindcast: Hindcast) -> RampModel:
     recent = history.recent(times, RECENT // settings.step)
     if settings.weather_only:
         recent[:] = np.nan
+    unrest = in_window(settings, hindcast.unrest[complete])
+    usual = float(np.nanmean(unrest)) if np.isfinite(unrest).any() else None
+    stirs = np.nan_to_num(unrest - (usual or 0)).tolist()
     random = seeded(settings.name, history.end)
     cases = CalibrationCases(settings, history)
     for k, time in enumerate(times.tolist()):
         scores = normal_scores(factor, TRAINING_SCENARIOS, random)
         paths = draw_scenarios(recent[k, -1], quantiles[k], scores)
-        cases.add(Situation(time, paths, from_now(recent[k, -1], point[k]), recent[k]))
-    return RampModel(
-        generic.made_for, factor, errors, cases.risk_weights(measured), cases.event_calibration(measured)
-    )
+        cases.add(Situation(time, paths, from_now(recent[k, -1], point[k]), recent[k], stirs[k]))
+    risk, events = cases.risk_weights(measured), cases.event_calibration(measured)
+    return RampModel(generic.made_for, factor, errors, risk, events, usual)

@@ -12,7 +12,7 @@ from agents.ramps.opsda import ROUNDING
 from agents.ramps.situation import Situation, behaviour, window_steps
 from agents.settings import SiteSettings
 
-RISK_INPUTS = 16
+RISK_INPUTS = 17
 
 
 class RiskGrid(NamedTuple):
@@ -62,13 +62,15 @@ def risk_evidence(situation: Situation, grid: RiskGrid, step: int) -> tuple[Floa
         lately.unrest,
         lately.gustiness,
         *(wave(harmonic * angle) for harmonic in (1, 2, 3) for wave in (math.sin, math.cos)),
+        situation.stir,
     ]
     return share, inputs
 
 
 def risk_table(weights: Floats, share: Floats, inputs: Floats) -> Floats:
     """Calibrated, and capped so that a larger or faster ramp is never more likely."""
-    table = np.minimum.accumulate(calibrated(weights, share, inputs), axis=2)
+    # Stored models read as many inputs as they were fitted to.
+    table = np.minimum.accumulate(calibrated(weights, share, inputs[..., : weights.shape[-1]]), axis=2)
     return np.minimum.accumulate(table[:, ::-1], axis=1)[:, ::-1]
 
 

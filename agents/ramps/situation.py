@@ -14,12 +14,16 @@ OVERRUN = 6
 
 
 class Situation(NamedTuple):
-    """Per unit. `paths` [step, scenario] and `point` start at the issue time, and `recent` ends at it."""
+    """Per unit. `paths` [step, scenario] and `point` start at the issue time, and `recent` ends at it.
+
+    `stir` is by how much the forecast wind is more restless than is usual at the site, in m/s an hour.
+    """
 
     time: int
     paths: Floats
     point: Floats
     recent: Floats
+    stir: float = 0.0
 
 
 class Behaviour(NamedTuple):
@@ -44,6 +48,11 @@ def window_steps(settings: SiteSettings) -> int:
 def reach(settings: SiteSettings) -> int:
     """How many leads of a forecast the ramp model reads."""
     return min(window_steps(settings) + OVERRUN, settings.leads)
+
+
+def in_window(settings: SiteSettings, by_lead: Floats) -> Floats:
+    """The value in the middle of the window, from [..., lead]."""
+    return by_lead[..., (window_steps(settings) - 1) // 2]
 
 
 def tolerance(settings: SiteSettings) -> int:

@@ -25,7 +25,8 @@ def scenarios(memory, stated_spread=SPREAD, **ramps):
     power = 0.5 + SPREAD * stats.zscore(np.convolve(shocks, np.ones(memory), "valid"))
     history = History(MIDNIGHT, HOUR, power, np.ones(HOURS, bool), ())
     quantiles = np.broadcast_to(stats.norm.ppf(LEVELS, 0.5, stated_spread), (HOURS, LEADS, 99))
-    model = fit_ramp_model(site, Hindcast(history, history.times, np.full((HOURS, LEADS), 0.5), quantiles))
+    point = np.full((HOURS, LEADS), 0.5)
+    model = fit_ramp_model(site, Hindcast(history, history.times, point, quantiles, point * np.nan))
     outlooks, _, _ = play((forecast([0.5], [0.5], at, stated_spread, site) for at in range(50)), site, model)
     return np.concatenate([outlook.scenarios for outlook in outlooks]).T[1:]
 
@@ -46,6 +47,25 @@ def test_ggmm_margins_follow_the_errors_and_not_the_published_quantiles(margins,
     paths = scenarios(1, stated_spread=3 * SPREAD, margins=margins)
     assert paths.std(axis=1) == pytest.approx(expected, rel=0.2)
     assert paths.mean(axis=1) == pytest.approx(0.5, abs=0.02)
+
+
+def test_risk_follows_the_unrest_of_the_forecast_wind_where_ramps_did():
+    site, hours = SiteSettings(name="north", horizon=LEADS * HOUR), 3000
+    restless = np.arange(hours) // 100 % 2
+    power = 0.5 + np.random.default_rng(0).normal(0, 0.02 + 0.06 * restless)
+    history = History(MIDNIGHT, HOUR, power, np.ones(hours, bool), ())
+    quantiles = np.broadcast_to(stats.norm.ppf(LEVELS, 0.5, SPREAD), (hours, LEADS, 99))
+    point = np.full((hours, LEADS), 0.5)
+    model = fit_ramp_model(
+        site, Hindcast(history, history.times, point, quantiles, point + restless[:, None])
+    )
+
+    def risk(unrest):
+        message = forecast([0.5], [0.5], 0, SPREAD, site).model_copy(update={"unrest": unrest})
+        return play([message], site, model)[0][0].risk[0].probability
+
+    assert risk(None) == risk(1.0)
+    assert 1.3 * risk(0.5) < risk(None) < risk(1.5) / 1.3
 
 
 def outlooks_for(quantiles, issues):

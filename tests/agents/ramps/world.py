@@ -80,9 +80,8 @@ class Farm:
     def hindcast(self, steps):
         quantiles = self.point[:steps, :, None] + self.spread[:, None] * norm.ppf(LEVELS)
         history = self.history.until(MIDNIGHT + steps * self.site.step)
-        return Hindcast(
-            history, self.history.times[:steps], self.point[:steps].clip(0, 1), quantiles.clip(0, 1)
-        )
+        point = self.point[:steps].clip(0, 1)
+        return Hindcast(history, history.times[:steps], point, quantiles.clip(0, 1), point * np.nan)
 
     def forecasts(self, steps):
         for at in steps:
