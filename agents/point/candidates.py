@@ -15,8 +15,8 @@ from agents.quantiles.context import Context
 
 _HANDICAP = 1.2
 """Beside the blend, another model's error counts this many times over in the ranking."""
-_HANDICAPS = {"blend": 1.0, "adaptive": 1.1}
-"""`adaptive` differs from the blend only once there is evidence of a change."""
+_HANDICAPS = {"blend": 1.0, "adaptive": 1.1, "readings": 1.4}
+"""`adaptive` differs from the blend only on evidence of a change. `readings` leads after any bad run."""
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 If 60% of recent measurements fell below the model's median, its 40% quantile is the better median.
 Hits are counted apart for low, middle and high forecasts, as a power curve drifts with the seasons.
+What they miss by at each time of day is followed too.
 """
 
 from dataclasses import dataclass, field, replace
@@ -11,6 +12,7 @@ import numpy as np
 
 from agents.arrays import LEVELS, Floats, Ints, compiled
 from agents.clock import HOUR, MINUTE
+from agents.quantiles.daily_cycle import TERMS, lean_at, note_lean
 from agents.stored import stored
 
 TRACKED = (10 * MINUTE, 30 * MINUTE, *(hours * HOUR for hours in (1, 2, 4, 8, 12, 18, 24, 48, 72)))
@@ -19,6 +21,8 @@ TRACKED = (10 * MINUTE, 30 * MINUTE, *(hours * HOUR for hours in (1, 2, 4, 8, 12
 _BANDS, _BAND_SPACING = 3, 0.35
 _KNOTS = np.array([0, 4, 9, 19, 29, 39, 49, 59, 69, 79, 89, 94, 98])
 _KNOT_LEVELS = LEVELS[_KNOTS]
+_HITS_PER_LEAN = float(_KNOT_LEVELS @ (1 - _KNOT_LEVELS))
+"""How many fewer knots a measurement falls below, on average, for each unit of log-odds that it is higher."""
 _MEDIAN = 6
 _FULL = 65535
 """Capacity, in the 16-bit integers of the pending forecasts."""
@@ -29,9 +33,10 @@ class Pace(NamedTuple):
 
     memory: int
     prior: int
+    by_time_of_day: bool = False
 
 
-_OF_A_SITE = Pace(memory=360, prior=20)
+_OF_A_SITE = Pace(memory=720, prior=30, by_time_of_day=True)
 
 
 @stored("calibration")
@@ -40,12 +45,13 @@ class Calibration:
     """`excess[lead, band, knot]` is the fading sum of hits below a knot, less the number expected.
 
     `pending` holds at most one issue an hour. For each tracked lead it has the model's own quantiles at
-    the knots, then how many of the 99 were at 0, and how many at capacity.
+    the knots, then how many of the 99 were at 0, and how many at capacity. `cycles[lead]` is its daily cycle.
     """
 
     excess: Floats = field(default_factory=lambda: np.zeros((len(TRACKED), _BANDS, len(_KNOTS)), np.float32))
     counts: Floats = field(default_factory=lambda: np.zeros((len(TRACKED), _BANDS), np.float32))
     pending: dict[int, Ints] = field(default_factory=dict)
+    cycles: Floats = field(default_factory=lambda: np.zeros((len(TRACKED), TERMS), np.float32))
 
 
 def learn(calibration: Calibration, time: int, measured: float, pace: Pace = _OF_A_SITE) -> Calibration:
@@ -57,10 +63,14 @@ def learn(calibration: Calibration, time: int, measured: float, pace: Pace = _OF
     ]
     if not due or np.isnan(measured):
         return calibration
-    excess, counts = calibration.excess.copy(), calibration.counts.copy()
+    excess, counts, cycles = calibration.excess.copy(), calibration.counts.copy(), calibration.cycles.copy()
     for row, forecast in due:
-        _count_hit(excess[row], counts[row], forecast.astype(np.int64), round(measured * _FULL), pace.memory)
-    return replace(calibration, excess=excess, counts=counts)
+        lean = _count_hit(
+            excess[row], counts[row], forecast.astype(np.int64), round(measured * _FULL), pace.memory
+        )
+        if pace.by_time_of_day:
+            note_lean(cycles[row], time, lean)
+    return replace(calibration, excess=excess, counts=counts, cycles=cycles)
 
 
 def calibrate(
@@ -77,7 +87,7 @@ def calibrate(
         return calibration, quantiles
     reached = _KNOT_LEVELS + calibration.excess[judged] / (calibration.counts[judged, :, None] + pace.prior)
     place = np.interp(np.arange(step, horizon + 1, step), np.take(TRACKED, judged), np.arange(len(judged)))
-    return calibration, _shift_levels(quantiles, reached, place)
+    return calibration, _shift_levels(quantiles, reached, calibration.cycles[judged], place, issue_time, step)
 
 
 def _packed(quantiles: Floats) -> Ints:
@@ -98,38 +108,48 @@ def _band_position(median: float) -> float:
 
 
 @compiled
-def _count_hit(excess: Floats, counts: Floats, forecast: Ints, measured: int, memory: int) -> None:
-    """A measurement at a bound could hold any rank among the quantiles there, so it counts at each alike."""
+def _count_hit(excess: Floats, counts: Floats, forecast: Ints, measured: int, memory: int) -> float:
+    """Returns the lean. A measurement at a bound could hold any rank there, so it counts at each alike."""
     at_zero, at_capacity = (forecast[-2] + 1) / 100, (forecast[-1] + 1) / 100
+    over = np.empty(len(_KNOTS))
+    for knot, level in enumerate(_KNOT_LEVELS):
+        if measured <= 0:
+            hit = min(level / at_zero, 1.0)
+        elif measured >= _FULL:
+            hit = 1 - min((1 - level) / at_capacity, 1.0)
+        else:
+            hit = 1.0 if measured <= forecast[knot] else 0.0
+        over[knot] = hit - level
     for band in range(_BANDS):
         weight = _share(_band_position(forecast[_MEDIAN] / _FULL), band)
         counts[band] = counts[band] * (1 - 1 / memory) + weight
-        for knot, level in enumerate(_KNOT_LEVELS):
-            if measured <= 0:
-                hit = min(level / at_zero, 1.0)
-            elif measured >= _FULL:
-                hit = 1 - min((1 - level) / at_capacity, 1.0)
-            else:
-                hit = 1.0 if measured <= forecast[knot] else 0.0
-            excess[band, knot] = excess[band, knot] * (1 - 1 / memory) + weight * (hit - level)
+        for knot in range(len(_KNOTS)):
+            excess[band, knot] = excess[band, knot] * (1 - 1 / memory) + weight * over[knot]
+    return float(-over.sum() / _HITS_PER_LEAN)
 
 
 @compiled
-def _shift_levels(quantiles: Floats, reached: Floats, place: Floats) -> Floats:
+def _shift_levels(
+    quantiles: Floats, reached: Floats, cycles: Floats, place: Floats, issue_time: int, step: int
+) -> Floats:
     """`reached[judged lead, band, knot]` is how often measurements fell below each knot."""
     shifted = np.empty(quantiles.shape)
     seen, nominal = np.zeros(len(_KNOTS) + 2), np.zeros(len(_KNOTS) + 2)
     seen[-1] = nominal[-1] = 1.0
     for lead in range(len(quantiles)):
         position = _band_position(quantiles[lead, 49])
+        rows, lean = range(int(place[lead]), min(int(place[lead]) + 2, len(reached))), 0.0
+        for row in rows:
+            lean += _share(place[lead], row) * lean_at(cycles[row], issue_time + (lead + 1) * step)
         for knot in range(len(_KNOTS)):
             seen[knot + 1], nominal[knot + 1] = 0.0, _KNOT_LEVELS[knot]
-            for row in range(int(place[lead]), min(int(place[lead]) + 2, len(reached))):
+            for row in rows:
                 for band in range(_BANDS):
                     weight = _share(place[lead], row) * _share(position, band)
                     seen[knot + 1] += weight * reached[row, band, knot]
-        knot = 0
-        for index, level in enumerate(LEVELS):
+        knot, odds = 0, np.exp(lean)
+        for index, plain in enumerate(LEVELS):
+            level = plain * odds / (plain * odds + 1 - plain)
             while seen[knot + 1] < level:
                 knot += 1
             slope = (nominal[knot + 1] - nominal[knot]) / (seen[knot + 1] - seen[knot])

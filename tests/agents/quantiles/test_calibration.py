@@ -39,6 +39,20 @@ def test_it_mends_a_narrow_wide_or_biased_model(mean, sigma):
     assert after.coverage_error < before.coverage_error / 2.5 and after.pinball < before.pinball
 
 
+@pytest.mark.parametrize("step", [HOUR, 10 * MINUTE])
+def test_a_miss_that_comes_back_each_day_is_foreseen_at_its_own_time(step):
+    def breeze(times):
+        return 0.05 * np.sin(2 * np.pi * times / DAY) + 0.03 * np.cos(6 * np.pi * times / DAY)
+
+    times, leads = np.arange(0, 40 * DAY, step), 4 * HOUR // step
+    _, issued = run(normal(0.5, 0.1, leads), draws(0.5, 0.1, len(times)) + breeze(times), step)
+    for lead in (1, leads):
+        late = times > 30 * DAY
+        said, came = issued[late, lead - 1, 49] - 0.5, breeze(times[late] + lead * step)
+        assert np.corrcoef(said, came)[0, 1] > 0.85
+        assert 0.4 < np.polyfit(came, said, 1)[0] < 1
+
+
 @pytest.mark.parametrize("mean", [0.03, -0.05, 0.97])
 def test_ties_at_a_bound_leave_a_true_model_alone(mean):
     model = normal(mean, 0.1)
