@@ -12,7 +12,7 @@ from agents.ramps.risk import RISK_INPUTS, exceeded, largest_changes, risk_evide
 from agents.ramps.situation import Situation, tolerance
 from agents.settings import SiteSettings
 
-RISK_PULL = 600.0
+RISK_PULL = 1200.0
 EVENT_PULL = 30.0
 """Ridge penalties, for one forecast an hour. More frequent ones repeat each other, and count for less."""
 

@@ -12,7 +12,7 @@ from agents.ramps.opsda import ROUNDING
 from agents.ramps.situation import Situation, behaviour, window_steps
 from agents.settings import SiteSettings
 
-RISK_INPUTS = 17
+RISK_INPUTS = 18
 
 
 class RiskGrid(NamedTuple):
@@ -63,6 +63,7 @@ def risk_evidence(situation: Situation, grid: RiskGrid, step: int) -> tuple[Floa
         lately.gustiness,
         *(wave(harmonic * angle) for harmonic in (1, 2, 3) for wave in (math.sin, math.cos)),
         situation.stir,
+        situation.point[-1] - situation.point[grid.window],  # What is due next may come early.
     ]
     return share, inputs
 

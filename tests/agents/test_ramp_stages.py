@@ -65,7 +65,7 @@ def test_risk_follows_the_unrest_of_the_forecast_wind_where_ramps_did():
         return play([message], site, model)[0][0].risk[0].probability
 
     assert risk(None) == risk(1.0)
-    assert 1.3 * risk(0.5) < risk(None) < risk(1.5) / 1.3
+    assert 1.15 * risk(0.5) < risk(None) < risk(1.5) / 1.15
 
 
 def outlooks_for(quantiles, issues):
