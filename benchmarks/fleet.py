@@ -128,11 +128,11 @@ class Fleet:
 
     def cpu_seconds(self, hour):
         inputs = [self.events(number, hour) for number in range(len(self.sites))]
-        started = time.process_time()
+        started = time.thread_time()
         for number, events in enumerate(inputs):
             forecast = self.step_site(number, events)[0]
             self.step_portfolios(forecast, self.member_of[forecast.site])
-        return time.process_time() - started
+        return time.thread_time() - started
 
 
 def store_models(fleet, folder):
@@ -241,7 +241,7 @@ async def measure(folder, servers, server_processes, flags):
 
             parts = {"workers": [one.process for one in workers]} | server_processes
             for hour in range(WARM_HOURS + 1, last_round + 1):
-                in_process_s = fleet.cpu_seconds(hour)
+                in_process_s = await asyncio.to_thread(fleet.cpu_seconds, hour)
                 before = {part: sum(map(cpu_seconds, its)) for part, its in parts.items()}
                 received = (await redis.info("stats"))["total_net_input_bytes"]
                 seconds, with_weather = await hour_of(range(count), hour, fleet.portfolios)
