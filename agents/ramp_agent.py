@@ -14,6 +14,7 @@ from agents.intake.carrying import share_factor
 from agents.messages.base import decimals, message_id
 from agents.messages.forecast import Forecast
 from agents.messages.ramps import Alert, RampOutlook, Risk
+from agents.ramps import risk_bias
 from agents.ramps.curtailment import weather_alone
 from agents.ramps.events import Event, calibrate_event, find_events
 from agents.ramps.model import RampModel, generic_ramp_model, meaning
@@ -38,6 +39,7 @@ class RampState:
     outages: dict[int, float] = field(default_factory=dict)
     capacity_mw: float | None = None
     """What the shares are of, if that is known."""
+    bias: risk_bias.RiskBias = field(default_factory=risk_bias.RiskBias)
 
 
 def ramp_agent(
@@ -56,23 +58,21 @@ def ramp_agent(
     state = in_capacity(state, capacity_mw)
     if model.made_for != meaning(settings):
         model = generic_ramp_model(settings)
-    elif (
-        forecast.hold
-        and forecast.limit is None
-        and forecast.hold.probability[: reach(settings)].max() > _UNUSUAL
-    ):
-        # The calibration was learned on ordinary days.
-        model = replace(generic_ramp_model(settings), factor=model.factor)
 
     situation, scenarios = _situation(settings, model, state, forecast)
+    bias, is_held = risk_bias.judged(settings, state.bias, situation), _is_held(settings, forecast)
+    # The calibration is learned on ordinary days.
+    model = generic_ramp_model(settings) if is_held else risk_bias.shifted(model, bias)
     events = find_events(settings, now, situation.paths)
     book, outlook, alerts = outlook_and_alerts(settings, model, state.alerts, situation, events, scenarios)
+    if not is_held:
+        bias = risk_bias.noted(bias, now, outlook.risk)
 
     oldest = now - len(situation.recent) * settings.step
     outages = {time: share for time, share in state.outages.items() if time > oldest}
     if forecast.available is not None and forecast.available[0] < forecast.capacity:
         outages[now + settings.step] = float(forecast.available[0] / forecast.capacity)
-    return RampState(now, book, outages, capacity_mw), [outlook, *alerts]
+    return RampState(now, book, outages, capacity_mw, bias), [outlook, *alerts]
 
 
 def outlook_and_alerts(
@@ -123,6 +123,12 @@ def in_capacity(state: RampState, capacity_mw: float | None) -> RampState:
     return replace(state, alerts=replace(state.alerts, open=alerts), outages=outages)
 
 
+def _is_held(settings: SiteSettings, forecast: Forecast) -> bool:
+    """Whether a trip or a storm is likely."""
+    hold = forecast.hold
+    return bool(hold and forecast.limit is None and hold.probability[: reach(settings)].max() > _UNUSUAL)
+
+
 def _situation(
     settings: SiteSettings, model: RampModel, state: RampState, forecast: Forecast
 ) -> tuple[Situation, Floats]:
@@ -142,8 +148,9 @@ def _situation(
         available[1:] = forecast.available[:leads] / capacity
     if forecast.limit is not None:
         limit[1:] = forecast.limit[:leads] / capacity
-    # The error model has seen neither a fallback nor a ceiling; the published quantiles know of both.
-    errors = model.errors if forecast.mode == "normal" and not restricted else None
+    # The error model has seen no fallback, ceiling or hold; the published quantiles know of them.
+    is_plain = forecast.mode == "normal" and not restricted and not _is_held(settings, forecast)
+    errors = model.errors if is_plain else None
     quantiles = errors.quantiles(point) if errors else forecast.quantiles[:leads] / capacity
     scenarios = _scenarios(model, forecast, start, quantiles, seeded(settings.name, now))
     if restricted:

@@ -68,6 +68,22 @@ def test_risk_follows_the_unrest_of_the_forecast_wind_where_ramps_did():
     assert 1.15 * risk(0.5) < risk(None) < risk(1.5) / 1.15
 
 
+@pytest.mark.parametrize(("real", "rises"), [(3 * SPREAD, True), (SPREAD, False)])
+def test_risk_moves_towards_the_ramps_that_have_been_coming(real, rises):
+    site = SiteSettings(name="north", horizon=LEADS * HOUR)
+    power = 0.5 + np.random.default_rng(0).normal(0, real, 400)
+    power[-LEADS - 1 :] = 0.5
+    messages = [forecast([0.5], power[max(0, at - 23) : at + 1], at, 2 * SPREAD, site) for at in range(400)]
+    (fresh,), taught = play(messages[-1:], site)[0], play(messages, site)[0][-1]
+    cells = [
+        (new, old) for new, old in zip(taught.risk, fresh.risk, strict=True) if 0.1 < old.probability < 0.6
+    ]
+    assert cells
+    for new, old in cells:
+        change = new.probability / old.probability
+        assert change > 1.1 if rises else change < 0.9
+
+
 def outlooks_for(quantiles, issues):
     site = SiteSettings(name="north", horizon=HOUR)
     messages = (forecast([0.5], [0.5], at, site=site) for at in range(issues))
