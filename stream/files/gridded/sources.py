@@ -16,6 +16,8 @@ from stream.files.values.zones import as_utc
 _MOST_HEIGHTS = 10
 _HUB_HEIGHT_M = 100
 _MOST_DIFFERING = 0.05
+_DECIMALS = 4
+"""Further ones come of how a file stores numbers. Without them, a run trains the same model in any form."""
 _TIMES = ["issue", "valid"]
 
 Wind = dict[str, pd.DataFrame]
@@ -89,7 +91,8 @@ def _wind(name: str, samples: Samples) -> Wind:
 
     def of(quantity: Quantity, part: str = "values") -> pd.DataFrame:
         rows = samples["quantity"] == quantity
-        return _once_each(name, pd.DataFrame(samples[part][rows], keys[rows], dtype=float)).reindex(every)
+        fields = pd.DataFrame(samples[part][rows], keys[rows], dtype=float).round(_DECIMALS)
+        return _once_each(name, fields).reindex(every)
 
     def over_members(frame: pd.DataFrame) -> pd.DataFrame:
         return frame.groupby(level=_TIMES).mean()
@@ -131,7 +134,7 @@ def _table(name: str, winds: dict[int, Wind], point: int) -> WeatherTable:
         for variable, values in wind.items()
     }
     frame = pd.DataFrame(columns).dropna(how="all", axis=1)
-    frame = frame[frame.filter(like="speed").notna().any(axis=1)].sort_index().round(4)
+    frame = frame[frame.filter(like="speed").notna().any(axis=1)].sort_index()
     issue, valid = (frame.index.get_level_values(key) for key in _TIMES)
     frame = frame.reset_index(drop=True)
     frame.insert(0, "valid_time", as_utc(valid))

@@ -82,11 +82,14 @@ def bearing_to(latitude, longitude, other_latitude, other_longitude):
     ids=["lambert", "rotated"],
 )
 def test_a_west_wind_along_a_grid_is_turned_to_true_north(read, grid, location, grid_north):
+    def speed(north, east):
+        return 10 + (north - location[0]) / 20  # A point whose wind repeats the farm's is left out.
+
     def u(*at):
-        return 10 * np.cos(grid_north(*at))
+        return speed(*at) * np.cos(grid_north(*at))
 
     def v(*at):
-        return 10 * np.sin(grid_north(*at))
+        return speed(*at) * np.sin(grid_north(*at))
 
     tables = read(wind(u, v, START, grid=grid, uvRelativeToGrid=1), location=location)
     assert len(tables) == 5

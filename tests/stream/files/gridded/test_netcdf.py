@@ -170,3 +170,11 @@ def test_half_a_file_is_refused(tmp_path, kind):
     file.write_bytes(file.read_bytes()[: file.stat().st_size // 2])
     with pytest.raises(GustlineError, match="cut short"):
         read_weather_files([file], ReadOptions(location=FARM))
+
+
+def test_wind_stored_in_32_bits_reads_as_it_was_written(read):
+    data = dataset({"step": LEADS}, {"u100": (2.34, {}), "v100": (-0.79, {})}, time=ISSUE).astype("f4")
+    frame = read(data).frame
+    angle = np.radians(frame["direction_100m"])
+    np.testing.assert_allclose(-frame["speed_100m"] * np.sin(angle), 2.34, rtol=1e-12)
+    np.testing.assert_allclose(-frame["speed_100m"] * np.cos(angle), -0.79, rtol=1e-12)
