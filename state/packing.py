@@ -28,9 +28,9 @@ def pack(message: Output) -> bytes:
     if isinstance(message, Forecast) and (whole := _whole_steps(message)):
         decimals, steps = whole
         planes = steps.reshape(-1, 1).view(np.uint8).T.tobytes()
-        content = message.model_dump_json(exclude={"quantiles"}).encode() + b"\n%d" % decimals + planes
+        content = message.to_json(without="quantiles") + b"\n%d" % decimals + planes
     else:
-        content = message.model_dump_json().encode()
+        content = message.to_json()
     return bytes([FORMAT_VERSION]) + zlib.compress(content)
 
 

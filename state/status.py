@@ -4,6 +4,7 @@ import json
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
+import orjson
 from redis.asyncio import Redis
 
 from agents.messages.forecast import Mode
@@ -38,7 +39,7 @@ class SiteStatus:
     findings: list[dict[str, str]] = field(default_factory=list)
 
     def to_json(self) -> str:
-        return json.dumps(self, default=vars, separators=(",", ":"))
+        return orjson.dumps(self, option=orjson.OPT_NON_STR_KEYS | orjson.OPT_SERIALIZE_NUMPY).decode()
 
 
 def status_key(prefix: str) -> str:

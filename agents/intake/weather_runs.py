@@ -67,6 +67,8 @@ def _channels(variables: dict[str, Floats], suffix: str, length: int) -> Floats:
 
 def _interpolate(grid: Ints, times: Ints, values: Floats) -> Floats:
     known = ~np.isnan(values)
+    if known.all() and np.array_equal(grid, times):
+        return values
     if not known.any():
         return np.full(len(grid), np.nan)
     times = times[known]

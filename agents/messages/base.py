@@ -1,11 +1,13 @@
 """What all messages share."""
 
+import base64
 import math
 from datetime import UTC, datetime
 from functools import lru_cache
 from typing import Annotated, Any, Literal
 
 import numpy as np
+import orjson
 from pydantic import (
     AfterValidator,
     AwareDatetime,
@@ -54,6 +56,17 @@ VectorWithGaps = Annotated[_Array, WithJsonSchema({"type": "array", "items": {"t
 class Part(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", ser_json_inf_nan="null")
 
+    def to_json(self, without: str = "") -> bytes:
+        """What `model_dump_json` gives, but with no Python object made for each number of an array."""
+        fields = {name: value for name, value in vars(self).items() if name != without}
+        return orjson.dumps(fields, _writable, orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_UTC_Z)
+
+
+def _writable(value: object) -> object:
+    if isinstance(value, np.ndarray):
+        return value.copy(order="C") if value.ndim else value.item()
+    return base64.urlsafe_b64encode(value).decode() if isinstance(value, bytes) else vars(value)
+
 
 class Message(Part):
     schema_version: Literal[1] = 1
@@ -66,7 +79,12 @@ def message_id(site: str, kind: str, time: int) -> str:
     >>> message_id("north", "forecast", 1277942400)
     'north/forecast/20100701T0000Z'
     """
-    return f"{site}/{kind}/{to_datetime(time):%Y%m%dT%H%MZ}"
+    return f"{site}/{kind}/{_stamp(time)}"
+
+
+@lru_cache(maxsize=64)
+def _stamp(time: int) -> str:
+    return f"{to_datetime(time):%Y%m%dT%H%MZ}"
 
 
 @lru_cache(maxsize=1024)

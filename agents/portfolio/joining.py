@@ -53,7 +53,7 @@ def taken(portfolio: Portfolio, join: Join, new: Contribution) -> Join:
         return join
     if len(new.table) % (len(SCORES) * ENTRY.itemsize) or not new.capacity > 0 or not len(new.recent):
         raise GustlineError("this is no forecast of a member")
-    kept, reached = join.kept | {f"{time}/{new.member}": new.model_dump_json().encode()}, join.reached.copy()
+    kept, reached = join.kept | {f"{time}/{new.member}": new.to_json()}, join.reached.copy()
     if time <= join.clock:
         kept.pop(f"{reached[place]}/{new.member}", None)
     reached[place] = time

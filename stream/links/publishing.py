@@ -74,7 +74,7 @@ async def publishing(servers: Servers) -> AsyncIterator[Publisher]:
 
 
 def _encode(event: Event) -> bytes:
-    payload = event.model_dump_json().encode()
+    payload = event.to_json()
     if len(payload) > MAX_MESSAGE_BYTES:
         raise GustlineError(f"a message of {len(payload)} bytes is over the limit of {MAX_MESSAGE_BYTES}")
     return payload

@@ -81,7 +81,7 @@ def day_ahead(
         record.rows(FORECASTS, site, *wanted.issued_within, columns, pc.field("issue_time").isin(unread))
     ]
     for one in at_hand.keys() & chosen.values():
-        parts.append(FORECASTS.rows(FORECASTS.parse(at_hand[one].model_dump_json().encode())).select(columns))
+        parts.append(FORECASTS.rows(FORECASTS.parse(at_hand[one].to_json())).select(columns))
     leads = pa.concat_tables(parts).sort_by("issue_time")
     times = seconds_in(leads["issue_time"])
 

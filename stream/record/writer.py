@@ -48,8 +48,8 @@ class RecordWriter:
     def fill_in(self, messages: Sequence[object]) -> None:
         """Add those of the messages that belong in the record, and revise no row that it has."""
         for table in TABLES.values():
-            if lines := [one.model_dump_json() for one in messages if isinstance(one, table.message)]:
-                self.add(table, "\n".join(lines).encode(), revises=False)
+            if lines := [one.to_json() for one in messages if isinstance(one, table.message)]:
+                self.add(table, b"\n".join(lines), revises=False)
 
     def add(self, table: RecordTable[Any], lines: bytes, revises: bool = True) -> None:
         """Messages of any sites, as lines of JSON. One that the record has already changes nothing."""

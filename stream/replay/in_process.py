@@ -32,7 +32,7 @@ def run(settings: SiteSettings, models: Sequence[SiteModel], events: Iterable[Ti
             outcome = forecast_agent(settings, model_at, state, event, time)
         except GustlineError as error:
             topic = "weather" if isinstance(event, WeatherRun) else "scada"
-            yield Rejection.of(event.model_dump_json().encode(), topic, settings.name, str(error))
+            yield Rejection.of(event.to_json(), topic, settings.name, str(error))
             continue
         state = outcome.state
         for forecast in outcome.forecasts:

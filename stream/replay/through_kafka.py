@@ -140,7 +140,7 @@ def _envelope(sent_at: int, event: Event) -> Envelope:
 
 
 def _payload(event: Message) -> bytes:
-    payload = event.model_dump_json().encode()
+    payload = event.to_json()
     if len(payload) > MAX_MESSAGE_BYTES:
         raise GustlineError(f"a message of {len(payload):,} bytes is too long for Kafka: replay in process")
     return payload

@@ -62,7 +62,7 @@ async def _forward(
         raise HTTPException(422, wrong_type)
     backend.require_site(event.site)
     # Written out in full, numbers and times may take more room than they came in.
-    _check_size(len(event.model_dump_json().encode()))
+    _check_size(len(event.to_json()))
     await backend.send(event)
     return Accepted(site=event.site, type=kind)
 

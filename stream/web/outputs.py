@@ -32,7 +32,7 @@ class Webhook(Backlog):
 @router.get("/forecasts/latest", response_model=Forecast, responses=ALSO_CSV, tags=["forecasts"])
 async def latest_forecast(backend: BackendOf, site: KnownSite, format: Format = "json") -> Response:
     forecast = await _latest(backend.archive, Forecast, site)
-    return _csv(site, [forecast], {}) if format == "csv" else _json(forecast.model_dump_json())
+    return _csv(site, [forecast], {}) if format == "csv" else _json(forecast.to_json())
 
 
 @router.get("/forecasts", response_model=list[Forecast], responses=ALSO_CSV, tags=["forecasts"])
@@ -49,7 +49,7 @@ async def forecasts(
 @router.get("/ramps/latest", response_model=RampOutlook, tags=["ramps"])
 async def latest_ramps(backend: BackendOf, site: KnownSite) -> Response:
     """The risk table, the likely ramps and a few scenarios."""
-    return _json((await _latest(backend.archive, RampOutlook, site)).model_dump_json())
+    return _json((await _latest(backend.archive, RampOutlook, site)).to_json())
 
 
 @router.get("/ramps", response_model=list[RampOutlook], tags=["ramps"])
@@ -89,7 +89,7 @@ async def _past(backend: Backend, table: RecordTable[Kind], period: Period, limi
     return await asyncio.to_thread(backend.record.messages, table, site, since, until, limit, fresh)
 
 
-def _json(text: str) -> Response:
+def _json(text: bytes) -> Response:
     return Response(text, media_type="application/json")
 
 

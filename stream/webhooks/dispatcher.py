@@ -131,7 +131,7 @@ class Dispatcher:
 
     async def _post(self, client: httpx.AsyncClient, subscription: Subscription, alert: Alert) -> str | None:
         """Why the receiver did not take the message, in words that hold nothing of its URL."""
-        body = alert.model_dump_json().encode()
+        body = alert.to_json()
         headers = signed_headers(subscription.key, alert.id, body, int(time.time()))
         url = subscription.url.get_secret_value()
         try:

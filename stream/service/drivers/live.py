@@ -52,7 +52,7 @@ class LiveForecastDriver(ForecastDriver):
             if end is not None and end > self._sent.get(name, 0):
                 self._sent[name] = end
                 deadline = Deadline(site=name, time=to_datetime(end))
-                mail.append((name, Envelope("scada", deadline.model_dump_json().encode())))
+                mail.append((name, Envelope("scada", deadline.to_json())))
         if mail:
             await self.lease.confirm()
             await self.runtime.sender.send(mail)

@@ -76,6 +76,8 @@ class PortfolioDriver(Driver[PortfolioState, Joining]):
 
     def status(self, site: ServedSite, state: PortfolioState) -> SiteStatus:
         settings, (last_measured, output) = site.settings, state.past.last(state.join.clock, state.step)
+        if output is not None:
+            output = round(output * settings.scale, published_decimals(settings.scale))
         return SiteStatus(
             name=settings.name,
             unit=settings.unit,
@@ -85,9 +87,7 @@ class PortfolioDriver(Driver[PortfolioState, Joining]):
             last_reading=last_measured,
             mode=state.mode,
             model_version=METHOD,
-            output=None
-            if output is None
-            else round(output * settings.scale, published_decimals(settings.scale)),
+            output=output,
             live=time.time() < state.join.clock + settings.step + 2 * self.runtime.config.deadline + MINUTE,
             scores=state.live_scores.by_lead,
             findings=[finding.as_json() for finding in state.findings],
@@ -124,7 +124,7 @@ class LivePortfolioDriver(PortfolioDriver):
                 overdue = waiting.popleft()[0]
             if overdue > clock:
                 deadline = Deadline(site=name, time=to_datetime(overdue))
-                mail.append((name, Envelope("members", deadline.model_dump_json().encode())))
+                mail.append((name, Envelope("members", deadline.to_json())))
         if mail:
             await self.lease.confirm()
             await self.runtime.sender.send(mail)

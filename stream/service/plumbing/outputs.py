@@ -27,7 +27,7 @@ _TYPES = {topic: kind for kind, topic in _TOPICS.items()}
 
 
 def envelope_of(output: Output) -> Envelope:
-    return Envelope(_TOPICS[type(output)], output.model_dump_json().encode())
+    return Envelope(_TOPICS[type(output)], output.to_json())
 
 
 def output_in(envelope: Envelope) -> Output:
