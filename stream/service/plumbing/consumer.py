@@ -8,13 +8,13 @@ transactions are not delivered. A log that has lost the place where reading was 
 import asyncio
 import logging
 import time
-from collections.abc import AsyncIterator, Callable, Coroutine, Mapping
+from collections.abc import Callable, Coroutine, Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple, TypeVar
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.coordinator.assignors.range import RangePartitionAssignor
-from aiokafka.errors import KafkaError, NoOffsetForPartitionError, OffsetOutOfRangeError
+from aiokafka.errors import ConsumerStoppedError, KafkaError, NoOffsetForPartitionError, OffsetOutOfRangeError
 from aiokafka.structs import OffsetAndTimestamp
 from faust.transport.drivers import aiokafka as faust_driver
 from faust.types import TP
@@ -80,17 +80,27 @@ class Consumer(faust_driver.Consumer):
     async def backlog(self) -> dict[TP, Offsets]:
         return await self._in_thread(self._thread.backlog())
 
-    async def getmany(self, timeout: float) -> AsyncIterator[tuple[TP, Any]]:
-        async for tp, message in super().getmany(timeout):
-            # Faust drops a record below the last that it read, even after the log has begun anew.
-            self._read_offset.pop(tp, None)
-            yield tp, message
-
     def on_buffer_full(self, tp: TP) -> None:
         """A full queue holds up all partitions alike. Pausing some would let readings overtake weather."""
 
     def verify_event_path(self, now: float, tp: TP) -> None:
         """The worker watches its own progress."""
+
+    async def _drain_messages(self, fetcher: Any) -> None:
+        """Faust's own starts four tasks for each record, and drops those of a log that has begun anew."""
+        try:
+            while not (self.should_stop or fetcher.should_stop):
+                await asyncio.sleep(0)
+                if messages := [message async for _, message in self.getmany(timeout=1.0)]:
+                    # A rebalance does not wait for room in the queues: all is read again after it.
+                    await self.wait_first(self._deliver(messages), self.suspend_flow.wait())
+        except (asyncio.CancelledError, ConsumerStoppedError):
+            if not self.app.should_stop:
+                raise
+
+    async def _deliver(self, messages: list[Any]) -> None:
+        for message in messages:
+            await self.callback(message)
 
     def _new_consumer_thread(self) -> "ConsumerThread":
         return ConsumerThread(self, loop=self.loop, beacon=self.beacon)
