@@ -174,6 +174,11 @@ def cpu_seconds(process):
     return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
 
+def stolen_seconds():
+    """The time for which a virtual machine's host has kept its cores from it."""
+    return int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK") / os.cpu_count()
+
+
 def peak_gigabytes(process):
     return int(Path(f"/proc/{process.pid}/status").read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e9
 
@@ -244,12 +249,14 @@ async def measure(folder, servers, server_processes, flags):
                 in_process_s = await asyncio.to_thread(fleet.cpu_seconds, hour)
                 before = {part: sum(map(cpu_seconds, its)) for part, its in parts.items()}
                 received = (await redis.info("stats"))["total_net_input_bytes"]
+                stolen = stolen_seconds()
                 seconds, with_weather = await hour_of(range(count), hour, fleet.portfolios)
-                published = time.perf_counter()
+                published, stolen = time.perf_counter(), stolen_seconds() - stolen
                 await eventually(is_recorded)
                 received = (await redis.info("stats"))["total_net_input_bytes"] - received
                 say(
                     f"a round{' with new weather' * with_weather}: {seconds:.1f} s, "
+                    f"of which the host took {stolen:.1f}; "
                     f"{seconds / in_process_s:.2f} times the {in_process_s:.1f} s in process; "
                     f"all in the record {time.perf_counter() - published:.1f} s later"
                 )

@@ -63,7 +63,7 @@ services:
       REDISCLI_AUTH: ${GUSTLINE_REDIS_PASSWORD}
     command:
       [redis-server, --requirepass, "${GUSTLINE_REDIS_PASSWORD}",
-       --appendonly, "yes", --appendfsync, always, --maxmemory-policy, noeviction]
+       --appendonly, "yes", --appendfsync, always, --maxmemory-policy, noeviction, --rdbcompression, "no"]
     volumes:
       - redis:/data
     healthcheck:

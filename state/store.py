@@ -25,12 +25,17 @@ local site, stop_field, version, held_taken, entry, status, deferred, written = 
 if redis.call('EXISTS', format) == 0 then return -1 end
 if (redis.call('HGET', state, 'version') or '0') ~= version then return 0 end
 
+-- Lua unpacks only so many values at once.
+local function on_state(command, first, last)
+  for i = first, last, 1000 do redis.call(command, state, unpack(ARGV, i, math.min(i + 999, last))) end
+end
+
 local new_version = redis.call('HINCRBY', state, 'version', 1)
 local first_written = 9 + deferred
 local first_deleted = first_written + 2 * written
 for i = 9, first_written - 1 do redis.call('RPUSH', held, ARGV[i]) end
-for i = first_written, first_deleted - 1, 2 do redis.call('HSET', state, ARGV[i], ARGV[i + 1]) end
-for i = first_deleted, #ARGV do redis.call('HDEL', state, ARGV[i]) end
+on_state('HSET', first_written, first_deleted - 1)
+on_state('HDEL', first_deleted, #ARGV)
 if held_taken ~= '0' then redis.call('LTRIM', held, held_taken, -1) end
 if entry ~= '' then redis.call('XADD', journal, '*', 'entry', entry) end
 if status ~= '' then redis.call('HSET', statuses, site, status) end

@@ -102,17 +102,8 @@ class PrivateRedis(_Private):
     def __init__(self, folder, *settings):
         port = free_port()
         command = [shutil.which("redis-server") or programs()[1], "--bind", LOOPBACK, "--port", str(port)]
-        command += [
-            "--dir",
-            folder,
-            "--save",
-            "",
-            "--appendonly",
-            "yes",
-            "--appendfsync",
-            "always",
-            *settings,
-        ]
+        command += ["--dir", folder, "--save", "", "--rdbcompression", "no"]
+        command += ["--appendonly", "yes", "--appendfsync", "always", *settings]
         super().__init__("Redis", command, port, folder / "redis.log")
         self.url = f"redis://{LOOPBACK}:{port}"
 
