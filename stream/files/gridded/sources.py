@@ -17,7 +17,7 @@ _MOST_HEIGHTS = 10
 _HUB_HEIGHT_M = 100
 _MOST_DIFFERING = 0.05
 _DECIMALS = 4
-"""Further ones come of how a file stores numbers. Without them, a run trains the same model in any form."""
+"""Later digits are noise from how a file stores numbers, and enough to train a different model."""
 _TIMES = ["issue", "valid"]
 
 Wind = dict[str, pd.DataFrame]
