@@ -59,7 +59,8 @@ class Part(BaseModel):
     def to_json(self, without: str = "") -> bytes:
         """What `model_dump_json` gives, but with no Python object made for each number of an array."""
         fields = {name: value for name, value in vars(self).items() if name != without}
-        return orjson.dumps(fields, _writable, orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_UTC_Z)
+        text = orjson.dumps(fields, _writable, orjson.OPT_SERIALIZE_NUMPY | orjson.OPT_UTC_Z)
+        return bytes(memoryview(text))  # A copy, as orjson's own keeps kilobytes of spare room.
 
 
 def _writable(value: object) -> object:
