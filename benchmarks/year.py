@@ -4,7 +4,7 @@
 
 One simulated site is published a month at a time to a worker on an Apache Kafka and a Redis of the
 benchmark's own. Sizes are taken on each month's last day, when the journal is at its longest, once all
-that was committed has been published.
+that was committed has been published. Memory is taken then, and again once the record has been written.
 """
 
 import argparse
@@ -19,6 +19,7 @@ from agents.ramp_agent import RampState
 from agents.training import next_retraining
 from benchmarks.fleet import redis_kilobytes
 from state.models import ModelStore
+from state.spool import Spool
 from state.store import StateStore
 from stream.links.connections import Servers, redis_client
 from stream.links.publishing import publishing
@@ -62,6 +63,9 @@ async def measure(folder, servers, months):
                 is_committed = ramps.state and ramps.state.clock == sent_until
                 return is_committed and not (forecasts.outbox or ramps.outbox)
 
+            async def is_recorded():
+                return not await Spool(redis, servers.key_prefix).size()
+
             async def stream_until(end):
                 nonlocal sent_until
                 await publisher.send_all(event for time, event in events if sent_until < time <= end)
@@ -76,10 +80,13 @@ async def measure(folder, servers, months):
             for count in range(1, months + 1):
                 month = next_retraining(SITE, month)
                 await stream_until(month - HOUR)
-                memory = await metric(url, "process_resident_memory_bytes") / 1e6
+                busy = await metric(url, "process_resident_memory_bytes") / 1e6
+                await eventually(is_recorded)
+                await asyncio.sleep(2)  # Freed memory goes back each second.
+                memory = f"{busy:.0f}, then {await metric(url, 'process_resident_memory_bytes') / 1e6:.0f}"
                 keys = len(await redis.keys(f"{servers.key_prefix}*"))
                 sizes = await redis_kilobytes(redis, SITE.name)
-                print(f"{format_time(month)[:10]}  worker {memory:.0f} MB  {keys} keys: {sizes}", flush=True)
+                print(f"{format_time(month)[:10]}  worker {memory} MB  {keys} keys: {sizes}", flush=True)
                 await stream_until(month)
                 await eventually(lambda count=count: len(worker.logged("retrain")) >= count, 1800, every_s=1)
         print(*(record["message"] for record in worker.logged("retrain")), sep="\n")

@@ -15,8 +15,8 @@ STOP_WITHIN_S = 8.5
 _STALLED_FOR_S = 15
 # Left alone, glibc keeps what a backlog has freed, and the process grows with each one.
 _malloc_trim = getattr(ctypes.CDLL(None), "malloc_trim", None)
-_TRIM_EVERY_S = 10
-"""A trim goes over the whole heap, and a busy worker soon takes back what it gave."""
+_TRIMMING_SHARE = 0.01
+"""Of the time. A trim goes over the whole heap, so a worker with many sites makes fewer."""
 
 
 class Process:
@@ -32,11 +32,12 @@ class Process:
         threading.Thread(target=self._watch, name="watchdog", daemon=True).start()
 
     def _watch(self) -> NoReturn:
-        seconds_stalled, trimmed = 0, time.monotonic()
+        seconds_stalled, next_trim = 0, 0.0
         while not self.stopping.wait(1):
-            if _malloc_trim and time.monotonic() - trimmed > _TRIM_EVERY_S:
+            if _malloc_trim and time.monotonic() > next_trim:
+                before = time.thread_time()
                 _malloc_trim(0)
-                trimmed = time.monotonic()
+                next_trim = time.monotonic() + (time.thread_time() - before) / _TRIMMING_SHARE
             problem = self.stalled()
             seconds_stalled = seconds_stalled + 1 if problem else 0
             if seconds_stalled > _STALLED_FOR_S:
