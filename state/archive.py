@@ -232,7 +232,7 @@ class Archive:
 def _index_arguments(message: Output) -> list[str]:
     """What the script needs to keep the keys that span all sites."""
     if isinstance(message, Alert):
-        open_message = "" if is_end(message) else message.model_dump_json()
+        open_message = "" if is_end(message) else message.to_json().decode()
         return [message.alert_id, json.dumps(Strength.of(message)), open_message]
     if isinstance(message, Forecast):
         measured = message.recent[-1] if len(message.recent) else math.nan

@@ -82,7 +82,7 @@ def _replay_site(plan: Plan, out: Path, engine: Engine, kept: Path | None) -> Js
     with kept.open("w", encoding="utf-8") as file:
 
         def keep(forecast: Forecast) -> None:
-            print(next(contributions(forecast, ["any"])).model_dump_json(), file=file)
+            print(next(contributions(forecast, ["any"])).to_json().decode(), file=file)
 
         return replay(keep)
 

@@ -85,7 +85,7 @@ class Recorder:
         events = _typed_frame(self._events, EVENT_COLUMNS)
         risk.to_parquet(folder / "ramp_risk.parquet")
         events.to_parquet(folder / "ramp_events.parquet")
-        lines = "".join(alert.model_dump_json() + "\n" for alert in self._alerts)
+        lines = "".join(alert.to_json().decode() + "\n" for alert in self._alerts)
         (folder / "alerts.jsonl").write_text(lines, encoding="utf-8")
         if risk.empty:
             return None

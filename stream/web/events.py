@@ -95,6 +95,6 @@ async def _events(
                 yield _GAP
             position = entry.position
             if wanted.covers(entry.alert) and any(wanted.is_reached_by(*past) for past in entry.trail):
-                yield f"id: {position}\nevent: alert\ndata: {entry.alert.model_dump_json()}\n\n"
+                yield f"id: {position}\nevent: alert\ndata: {entry.alert.to_json().decode()}\n\n"
         if not entries:
             await asyncio.sleep(POLL_S)
