@@ -188,6 +188,13 @@ async def sites_of(url):
         return (await client.get(f"{url}/metrics", timeout=120)).text.count("\ngustline_site_live{")
 
 
+async def until_recorded(redis, prefix):
+    async def is_empty():
+        return not await Spool(redis, prefix).size()
+
+    await eventually(is_empty)
+
+
 async def redis_kilobytes(redis, name):
     """By kind of key."""
     sizes = Counter()
@@ -230,16 +237,13 @@ async def measure(folder, servers, server_processes, flags):
                     waiting -= {record.key for batch in batches for record in batch}
             return time.perf_counter() - started, len(events) > len(numbers)
 
-        async def is_recorded():
-            return not await Spool(redis, servers.key_prefix).size()
-
         with ExitStack() as stack:
             workers = [
                 stack.enter_context(WorkerProcess(config, folder / f"{k}.log")) for k in range(flags.workers)
             ]
             urls = [await worker.ready() for worker in workers]
             await hour_of(range(count), WARM_HOURS, fleet.portfolios)
-            await eventually(is_recorded)
+            await until_recorded(redis, servers.key_prefix)
             say(f"loaded; the workers have {[await sites_of(url) for url in urls]} sites and portfolios")
             while await outlooks.getmany(timeout_ms=1000):
                 pass  # Repeats from a rebalance.
@@ -252,7 +256,7 @@ async def measure(folder, servers, server_processes, flags):
                 stolen = stolen_seconds()
                 seconds, with_weather = await hour_of(range(count), hour, fleet.portfolios)
                 published, stolen = time.perf_counter(), stolen_seconds() - stolen
-                await eventually(is_recorded)
+                await until_recorded(redis, servers.key_prefix)
                 received = (await redis.info("stats"))["total_net_input_bytes"] - received
                 say(
                     f"a round{' with new weather' * with_weather}: {seconds:.1f} s, "

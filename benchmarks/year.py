@@ -17,9 +17,8 @@ import httpx
 from agents.clock import HOUR, format_time
 from agents.ramp_agent import RampState
 from agents.training import next_retraining
-from benchmarks.fleet import redis_kilobytes
+from benchmarks.fleet import redis_kilobytes, until_recorded
 from state.models import ModelStore
-from state.spool import Spool
 from state.store import StateStore
 from stream.links.connections import Servers, redis_client
 from stream.links.publishing import publishing
@@ -63,9 +62,6 @@ async def measure(folder, servers, months):
                 is_committed = ramps.state and ramps.state.clock == sent_until
                 return is_committed and not (forecasts.outbox or ramps.outbox)
 
-            async def is_recorded():
-                return not await Spool(redis, servers.key_prefix).size()
-
             async def stream_until(end):
                 nonlocal sent_until
                 await publisher.send_all(event for time, event in events if sent_until < time <= end)
@@ -81,7 +77,7 @@ async def measure(folder, servers, months):
                 month = next_retraining(SITE, month)
                 await stream_until(month - HOUR)
                 busy = await metric(url, "process_resident_memory_bytes") / 1e6
-                await eventually(is_recorded)
+                await until_recorded(redis, servers.key_prefix)
                 await asyncio.sleep(2)  # Freed memory goes back each second.
                 memory = f"{busy:.0f}, then {await metric(url, 'process_resident_memory_bytes') / 1e6:.0f}"
                 keys = len(await redis.keys(f"{servers.key_prefix}*"))
