@@ -44,6 +44,8 @@ class RecordWriter:
     def __init__(self, data: Path) -> None:
         self._folder = RecordFolder(data)
         self._last_keys: dict[str, dict[tuple[Piece, int], pa.Array]] = {}
+        self._expired: tuple[dict[str, int], int] | None = None
+        """The last limits, until a row is added that may be past them."""
 
     def fill_in(self, messages: Sequence[object]) -> None:
         """Add those of the messages that belong in the record, and revise no row that it has."""
@@ -55,7 +57,10 @@ class RecordWriter:
         """Messages of any sites, as lines of JSON. One that the record has already changes nothing."""
         with self._alone():
             parsed = _distinct(table, table.parse(lines))
-            months = seconds_in(parsed[table.time]).astype("datetime64[s]").astype("datetime64[M]")
+            times = seconds_in(parsed[table.time])
+            if self._expired and times.min() < max([*self._expired[0].values(), self._expired[1]]):
+                self._expired = None
+            months = times.astype("datetime64[s]").astype("datetime64[M]")
             for month in np.unique(months):
                 folder = self._folder.path / table.name / str(month)
                 self._add(table, folder, parsed.filter(months == month), revises)
@@ -75,6 +80,8 @@ class RecordWriter:
 
     def expire(self, kept_from: Mapping[str, int], otherwise: int) -> None:
         """Drop each site's rows before its time in `kept_from`, and those of others before `otherwise`."""
+        if self._expired == (kept_from, otherwise):
+            return
         sites, times = pa.array(list(kept_from), pa.string()), np.array([*kept_from.values(), otherwise])
         expired: set[str] = set()
         with self._alone():
@@ -92,6 +99,7 @@ class RecordWriter:
             finally:
                 if expired:
                     self._folder.note_expiries({site: kept_from.get(site, otherwise) for site in expired})
+        self._expired = dict(kept_from), otherwise
 
     def _add(self, table: RecordTable[Any], month: Path, parsed: pa.Table, revises: bool) -> None:
         written, times = _cleared(month), seconds_in(parsed[table.time])

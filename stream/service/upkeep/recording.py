@@ -39,7 +39,6 @@ class Scribe:
         self._runtime = runtime
         self._spool = Spool(runtime.redis, runtime.servers.key_prefix)
         self._writer = RecordWriter(runtime.config.data)
-        self._expired: object = None
         self._complained: float | None = None
 
     @asynccontextmanager
@@ -105,10 +104,9 @@ class Scribe:
         # A site that starts afresh has no clock to go by, and keeps all that it has.
         clocks = dict.fromkeys(await runtime.compute(runtime.sites.names), 0)
         clocks |= {one.name: one.clock or 0 for one in statuses}
-        limits = {site: kept_from(clock) for site, clock in clocks.items()}, kept_from(now)
-        if runtime.config.record_days and limits != self._expired:
-            await asyncio.to_thread(self._writer.expire, *limits)
-            self._expired = limits
+        if runtime.config.record_days:
+            limits = {site: kept_from(clock) for site, clock in clocks.items()}
+            await asyncio.to_thread(self._writer.expire, limits, kept_from(now))
         await asyncio.to_thread(self._writer.merge)
 
     def _write(self, entries: Sequence[Spooled]) -> None:

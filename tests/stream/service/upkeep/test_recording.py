@@ -1,8 +1,9 @@
 import asyncio
+import time
 
 import pytest
 
-from agents.clock import HOUR
+from agents.clock import DAY, HOUR, to_datetime
 from state.spool import Spool
 from stream.record.reader import RecordReader
 from stream.record.tables import FORECASTS
@@ -10,6 +11,7 @@ from stream.replay import in_process
 from stream.service.plumbing.outputs import envelope_of
 from stream.service.plumbing.runtime import connected
 from stream.service.upkeep import recording
+from tests import made_up_outputs
 from tests.stream.service.stories import NORTH
 from tests.workers import FIRST_ISSUE, eventually, site_events, trained_model
 
@@ -40,3 +42,14 @@ async def test_writing_gives_way_to_a_backlog_but_not_for_ever(servers, config, 
                 await eventually(lambda: recorded() == NORTH.leads)
         finally:
             writing.cancel()
+
+
+async def test_old_rows_that_were_still_in_the_spool_expire_too(servers, config):
+    now, record = int(time.time()) // HOUR * HOUR, RecordReader(config.data)
+    async with connected(config, servers) as runtime:
+        scribe, spool = recording.Scribe(runtime), Spool(runtime.redis, servers.key_prefix)
+        for age_days in (0, config.record_days + 3, config.record_days + 2):
+            await spool.add([envelope_of(made_up_outputs.forecast("removed", now - age_days * DAY))])
+            await scribe.write()
+            await scribe.tidy()
+    assert [one.issue_time for one in record.messages(FORECASTS, "removed")] == [to_datetime(now)]
