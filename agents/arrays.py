@@ -26,12 +26,6 @@ class Columns(IntEnum):
         return count
 
 
-def deviation(table: Floats) -> Floats:
-    """`table.std(axis=1)`, at a third of its cost for a small table."""
-    apart = table - np.add.reduce(table, axis=1, keepdims=True) / table.shape[1]
-    return np.asarray(np.sqrt(np.add.reduce(apart * apart, axis=1) / table.shape[1]))
-
-
 def compiled(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
     """Compile with numba on first use, keeping the machine code between runs."""
     import numba

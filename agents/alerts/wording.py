@@ -6,7 +6,7 @@ from agents.alerts.big_ramps import severity
 from agents.alerts.book import Turn
 from agents.clock import DAY, HOUR, MINUTE, to_datetime
 from agents.messages.base import decimals, message_id
-from agents.messages.ramps import Alert, Direction, MeasuredRamp, RampEvent, Spread, TimeSpread
+from agents.messages.ramps import Alert, Direction, MeasuredRamp, RampEvent
 from agents.ramps.events import Event
 from agents.settings import SiteSettings
 
@@ -28,20 +28,22 @@ def span(seconds: int) -> str:
 
 
 def event_message(event: Event, capacity: float) -> RampEvent:
-    def spread(values: tuple[float, ...], factor: float, places: int) -> Spread:
-        low, median, high = (round(value * factor, places) for value in values)
-        return Spread(q10=low, q50=median, q90=high)
-
-    earliest, likely, latest = map(to_datetime, event.start)
-    return RampEvent(
-        direction=direction(event.sign),
-        probability=round(event.probability, 3),
-        timing_probability=round(event.timing_probability, 3),
-        start=TimeSpread(q10=earliest, q50=likely, q90=latest),
-        duration_h=spread(event.duration, 1 / HOUR, 3),
-        magnitude=spread(event.magnitude, capacity, decimals(capacity)),
-        rate=spread(event.rate, capacity, decimals(capacity)),
+    places = decimals(capacity)
+    return RampEvent.model_validate(
+        {
+            "direction": direction(event.sign),
+            "probability": round(event.probability, 3),
+            "timing_probability": round(event.timing_probability, 3),
+            "start": _spread(*map(to_datetime, event.start)),
+            "duration_h": _spread(*[round(one * (1 / HOUR), 3) for one in event.duration]),
+            "magnitude": _spread(*[round(one * capacity, places) for one in event.magnitude]),
+            "rate": _spread(*[round(one * capacity, places) for one in event.rate]),
+        }
     )
+
+
+def _spread(low: object, median: object, high: object) -> dict[str, object]:
+    return {"q10": low, "q50": median, "q90": high}
 
 
 def alert_message(settings: SiteSettings, now: int, turn: Turn) -> Alert:

@@ -83,6 +83,8 @@ def ceilings_ahead(
 ) -> tuple[Floats, Floats]:
     """Availability and limit for the steps that end at `ends`, with `standing` holding throughout."""
     available, limit = np.full(len(ends), standing.available), np.full(len(ends), standing.limit)
+    if not restrictions:
+        return available, limit
     touched = np.zeros(len(ends), dtype=bool)
     for restriction in restrictions:
         touched |= (restriction.start < ends) & (restriction.end > ends - step)

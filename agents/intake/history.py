@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from agents.arrays import Flags, Floats, Ints
+from agents.arrays import Flags, Floats, Ints, compiled
 from agents.clock import HOUR
 from agents.intake.steps import Step
 from agents.intake.weather_book import Run
@@ -61,17 +61,24 @@ class History:
 
     def recent(self, issue_times: Ints, count: int) -> Floats:
         """[issue, step]: the last `count` steps, ending at each issue time."""
-        return self._window(self.power, issue_times, np.arange(1 - count, 1))
+        return _windows(self.power, self.start, self.step, issue_times, 1 - count, count)
 
     def outcomes(self, issue_times: Ints, leads: int) -> Floats:
         """[issue, lead]: what followed each issue time, NaN where it must not teach."""
-        return self._window(np.where(self.teaches, self.power, np.nan), issue_times, np.arange(1, leads + 1))
+        return _windows(
+            np.where(self.teaches, self.power, np.nan), self.start, self.step, issue_times, 1, leads
+        )
 
-    def _window(self, values: Floats, issue_times: Ints, offsets: Ints) -> Floats:
-        index = ((issue_times - self.start) // self.step)[:, None] + offsets
-        inside = (index >= 0) & (index < len(values))
-        padded: Floats = np.append(values, np.nan)
-        return padded[np.where(inside, index, -1)]
+
+@compiled
+def _windows(values: Floats, start: int, step: int, times: Ints, first: int, count: int) -> Floats:
+    """[time, step]: `count` values, from `first` steps after each time. NaN beyond the history."""
+    windows = np.full((len(times), count), np.nan)
+    for row, time in enumerate(times):
+        shift = (time - start) // step + first
+        for column in range(max(0, -shift), min(count, len(values) - shift)):
+            windows[row, column] = values[shift + column]
+    return windows
 
 
 def history_of(steps: Mapping[int, Step], runs: Iterable[Run], step: int) -> History:

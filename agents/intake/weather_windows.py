@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from agents.arrays import Floats, Ints
+from agents.arrays import Floats, Ints, compiled
 from agents.clock import HOUR
 from agents.intake.weather_book import ENSEMBLE_SPREAD, Run, wind_as_of
 
@@ -60,14 +60,24 @@ def weather_windows(
 ) -> WeatherWindows:
     """All the weather that forecasts from `issue_times` up to `horizon` seconds ahead may use."""
     of_issue = window_numbers(runs, issue_times)
-    opened = issue_times[np.searchsorted(of_issue, np.arange(of_issue[-1] + 1))]
-    whole_hour = opened - opened % HOUR
-    ahead = int((issue_times - whole_hour[of_issue]).max() + horizon) // HOUR + 1
-    per_hour = HOUR // step
+    opened, start, longest = _openings(issue_times, of_issue)
+    ahead, per_hour = (longest + horizon) // HOUR + 1, HOUR // step
     first, last = -(PAST + MARGIN + 1) * per_hour, (ahead + AROUND + MARGIN) * per_hour
     wind = wind_as_of(runs, levels, opened, step, first, last)
     hours = (last - first) // per_hour
     hourly = np.empty((*wind.shape[:3], hours), np.float32)
-    for window, steps_past in enumerate((opened - whole_hour) // step):
-        hourly[window] = wind[window, :, :, per_hour - steps_past :: per_hour][..., :hours]
-    return WeatherWindows(tuple(levels), of_issue, whole_hour - PAST * HOUR, hourly)
+    for window, time in enumerate(opened.tolist()):
+        hourly[window] = wind[window, :, :, per_hour - time % HOUR // step :: per_hour][..., :hours]
+    return WeatherWindows(tuple(levels), of_issue, start, hourly)
+
+
+@compiled
+def _openings(issue_times: Ints, of_issue: Ints) -> tuple[Ints, Ints, int]:
+    """Each window's first issue time and start, and how long after its first whole hour any is still used."""
+    opened, start, longest = np.empty(of_issue[-1] + 1, np.int64), np.empty(of_issue[-1] + 1, np.int64), 0
+    for issue, time in enumerate(issue_times):
+        window = of_issue[issue]
+        if issue == 0 or window != of_issue[issue - 1]:
+            opened[window], start[window] = time, time - time % HOUR - PAST * HOUR
+        longest = max(longest, time - start[window] - PAST * HOUR)
+    return opened, start, longest

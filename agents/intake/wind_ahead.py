@@ -1,11 +1,11 @@
 """The weather behind a forecast, as its message tells it."""
 
-import math
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
 
 import numpy as np
 
+from agents.arrays import Floats, compiled
 from agents.clock import to_datetime
 from agents.intake.weather_book import RUNS_AVERAGED, SPEED, Run, U, V, from_hub, source_of
 from agents.messages.forecast import RunUsed, SourceWind
@@ -39,16 +39,14 @@ def _named(issued: int | None, available_at: int) -> RunUsed:
 
 
 def _wind(level: str, runs: Sequence[Run], first: int, step: int, leads: int) -> SourceWind:
-    wind, has_gaps = np.full((V + 1, leads), np.nan), True
+    wind, has_gaps = np.full((2, leads), np.nan), True
     spans: list[tuple[int, int]] = []
     used = []
     for run in runs:
         shift = (run.first_valid - first) // step
         start, end = max(shift, 0), min(shift + run.wind.shape[2], leads)
         if has_gaps:
-            values = run.wind[run.levels.index(level), : V + 1, start - shift : end - shift]
-            np.copyto(wind[:, start:end], values, where=np.isnan(wind[SPEED, start:end]))
-            has_gaps = math.isnan(sum(wind[SPEED].tolist()))
+            has_gaps = _fill(wind, run.wind[run.levels.index(level)], shift)
         elif sum(low <= start and end <= high for low, high in spans) >= RUNS_AVERAGED:
             continue
         spans.append((start, end))
@@ -58,6 +56,22 @@ def _wind(level: str, runs: Sequence[Run], first: int, step: int, leads: int) ->
         source=source,
         height_m=int(height.removesuffix("m")) if height else None,
         runs=used,
-        speed=np.rint(wind[SPEED] * 10) / 10,
-        direction=np.rint(np.degrees(np.arctan2(wind[U], wind[V])) + 180) % 360,
+        speed=wind[0],
+        direction=wind[1],
     )
+
+
+@compiled
+def _fill(wind: Floats, values: Floats, shift: int) -> bool:
+    """Fill the gaps of [(speed, direction), lead] from a run, rounded. Returns whether any are left."""
+    has_gaps = False
+    for lead in range(wind.shape[1]):
+        at = lead - shift
+        if np.isnan(wind[0, lead]) and 0 <= at < values.shape[1]:
+            speed, u, v = np.float64(values[SPEED, at]), np.float64(values[U, at]), np.float64(values[V, at])
+            wind[0, lead], wind[1, lead] = (
+                np.rint(speed * 10) / 10,
+                np.rint(np.degrees(np.arctan2(u, v)) + 180) % 360,
+            )
+        has_gaps |= np.isnan(wind[0, lead])
+    return has_gaps

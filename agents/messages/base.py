@@ -85,7 +85,8 @@ def message_id(site: str, kind: str, time: int) -> str:
 
 @lru_cache(maxsize=64)
 def _stamp(time: int) -> str:
-    return f"{to_datetime(time):%Y%m%dT%H%MZ}"
+    at = to_datetime(time)
+    return f"{at.year}{at.month:02}{at.day:02}T{at.hour:02}{at.minute:02}Z"
 
 
 @lru_cache(maxsize=1024)

@@ -5,11 +5,13 @@ the blend on weather and output as the last days suggest that they really are.
 """
 
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
-from agents.arrays import Floats, Ints, deviation
+from agents.arrays import Flags, Floats, Ints
 from agents.point.model import PointModel
+from agents.point.pool import disagreement
 from agents.point.rows import Issues, Rows, rows_of
 from agents.quantiles.context import Context
 
@@ -35,7 +37,7 @@ class Candidates:
 
     @property
     def handicap(self) -> Floats:
-        return np.array([_HANDICAPS.get(name, _HANDICAP) for name in self.names])
+        return _handicaps(self.names)
 
     @property
     def plain_rows(self) -> Rows:
@@ -62,7 +64,6 @@ def candidates(
     has_others = has_readings and model.choice == "selector" and bool(model.direct and model.curve)
     adapts = has_others and (adapted is not None or gain != 1)
     blocks = 1 + has_others + adapts
-    block = np.arange(blocks).repeat(leads)
     if adapts:
         known = replace(
             known,
@@ -71,17 +72,26 @@ def candidates(
             windows=replace(known.windows, of_issue=np.arange(2), start=known.windows.start.repeat(2)),
             hourly=np.vstack((known.hourly, known.hourly if adapted is None else adapted)),
         )
-    hidden = np.zeros((len(block), 2), np.bool_)
-    hidden[:, 1] = block == 1
-    rows = rows_of(known, block // 2, np.arange(len(block)) % leads + 1, hidden)
+    rows = rows_of(known, *_layout(blocks, leads))
     forecasts = model.forecasts(rows)
-    names, plain = model.names, len(model.names)
-    by_block = forecasts.reshape(blocks, leads, plain)
-    block, gains, table = np.zeros(plain, np.int64), np.ones(plain), by_block[0]
+    names, table = model.names, forecasts[:leads]
+    block, gains = [0] * len(names), [1.0] * len(names)
     if has_others:
-        names, block = (*names, "readings", "adaptive"), np.append(block, (1, 2 * adapts))
-        gains = np.append(gains, (1, gain))
-        table = np.column_stack(
-            (table, (by_block[block[plain:], :, model.first].T * gains[plain:]).clip(0, 1))
-        )
-    return Candidates(names, table, rows, deviation(forecasts), block, gains)
+        names, block, gains = (*names, "readings", "adaptive"), [*block, 1, 2 * adapts], [*gains, 1, gain]
+        blend = forecasts[:, model.first, None]
+        adaptive = np.minimum(blend[2 * leads :] * gain, 1) if adapts else blend[:leads]
+        table = np.concatenate((table, blend[leads : 2 * leads], adaptive), axis=1)
+    return Candidates(names, table, rows, disagreement(forecasts), np.array(block), np.array(gains))
+
+
+@cache
+def _layout(blocks: int, leads: int) -> tuple[Ints, Ints, Flags]:
+    """Each row's issue, lead and hidden inputs. The second block has no weather, and the third is adapted."""
+    block = np.arange(blocks).repeat(leads)
+    hidden = np.column_stack((np.zeros(len(block), np.bool_), block == 1))
+    return block // 2, np.arange(len(block)) % leads + 1, hidden
+
+
+@cache
+def _handicaps(names: tuple[str, ...]) -> Floats:
+    return np.array([_HANDICAPS.get(name, _HANDICAP) for name in names])

@@ -6,14 +6,14 @@ from functools import partial
 
 import numpy as np
 
-from agents.arrays import Floats, Ints, deviation
+from agents.arrays import Floats, Ints, compiled
 from agents.clock import DAY, HOUR
 from agents.intake.history import History
 from agents.intake.weather_book import AGE, SPEED, Run, U, level_names
 from agents.intake.weather_windows import MARGIN, PAST, WeatherWindows, weather_windows
 from agents.point.folds import Folds
 from agents.point.perceptron import fit_perceptron
-from agents.point.pool import Pool, Recipes, cross_fit
+from agents.point.pool import Pool, Recipes, cross_fit, disagreement
 from agents.point.trees import fit_boosting
 from agents.point.wind import OF_MAIN_LEVEL, Wind, describe, unrest
 from agents.stored import stored
@@ -137,10 +137,21 @@ def fit_curve(
 
 def _features(windows: WeatherWindows, mean_speeds: Floats, oldest_h: float, last_date: int) -> Floats:
     """The wind, the time of day and the season."""
-    times = windows.times
-    angles = 2 * np.pi * np.stack((times % DAY / DAY, np.minimum(times, last_date) / _YEAR), axis=2)
-    parts = (describe(windows.wind, mean_speeds, oldest_h), np.sin(angles), np.cos(angles))
-    return np.concatenate(parts, axis=2, dtype=np.float32)
+    return _with_time(describe(windows.wind, mean_speeds, oldest_h), windows.start, last_date)
+
+
+@compiled
+def _with_time(wind: Floats, starts: Ints, last_date: int) -> Floats:
+    windows, hours, of_wind = wind.shape
+    features = np.empty((windows, hours, of_wind + _OF_TIME), np.float32)
+    for window in range(windows):
+        for hour in range(hours):
+            time, row = starts[window] + hour * HOUR, features[window, hour]
+            for column in range(of_wind):
+                row[column] = wind[window, hour, column]
+            day, year = 2 * np.pi * (time % DAY / DAY), 2 * np.pi * (min(time, last_date) / _YEAR)
+            row[-4], row[-3], row[-2], row[-1] = np.sin(day), np.sin(year), np.cos(day), np.cos(year)
+    return features
 
 
 def _last_date(measured_at: Ints) -> int:
@@ -155,13 +166,23 @@ def _last_date(measured_at: Ints) -> int:
 
 
 def _hourly_power(windows: WeatherWindows, features: Floats, forecasts: Floats, weights: Floats) -> Floats:
-    known = np.isfinite(features[..., Wind.SPEED])
-    hourly: Floats = np.take(features, _CHANNELS, axis=2)
-    hourly[..., WIND_SPREAD] = windows.ensemble_spread
-    hourly[..., UNREST:DESCRIBED] = unrest(windows.wind)
-    hourly[~known] = np.nan
-    hourly[known, EXPECTED] = (forecasts @ weights).clip(0, 1)
-    hourly[known, SPREAD] = deviation(forecasts)
+    """`forecasts` is [row, member], for the hours that have weather."""
+    return _channels(features, forecasts @ weights, forecasts, windows.ensemble_spread, unrest(windows.wind))
+
+
+@compiled
+def _channels(features: Floats, blend: Floats, forecasts: Floats, spread: Floats, unrests: Floats) -> Floats:
+    windows, hours, _ = features.shape
+    hourly, apart = np.full((windows, hours, len(_CHANNELS)), np.nan, np.float32), disagreement(forecasts)
+    known = 0
+    for at in np.ndindex(windows, hours):
+        given, row = features[at], hourly[at]
+        if np.isfinite(given[Wind.SPEED]):
+            for channel, column in enumerate(_CHANNELS):
+                row[channel] = given[column]
+            row[EXPECTED], row[SPREAD] = min(max(blend[known], 0.0), 1.0), apart[known]
+            row[WIND_SPREAD], row[UNREST], row[SPEED_UNREST] = spread[at], unrests[at][0], unrests[at][1]
+            known += 1
     return hourly
 
 

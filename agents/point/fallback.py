@@ -36,7 +36,7 @@ class Shortfall:
 
 def widened(quantiles: Floats, added_error: Floats) -> Floats:
     """Stretch [lead, 99] about the median, taking the added error to be independent of the usual one."""
-    if added_error.any():
+    if np.count_nonzero(added_error):
         median = quantiles[:, 49:50]
         quantiles = median + np.hypot(1, added_error)[:, None] * (quantiles - median)
     return quantiles.clip(0, 1)
@@ -44,7 +44,7 @@ def widened(quantiles: Floats, added_error: Floats) -> Floats:
 
 def beyond_training(speed: Floats, top_speed: float | None) -> Floats:
     """The added error at each lead whose wind is faster than any that the models have seen."""
-    return np.fmax(_ERROR_PER_EXCESS * (speed / (top_speed or np.inf) - 1), 0).clip(max=_MOST_ADDED)
+    return np.fmin(np.fmax(_ERROR_PER_EXCESS * (speed / (top_speed or np.inf) - 1), 0), _MOST_ADDED)
 
 
 def shortfall(curve: Curve | GenericCurve | None, weather_only: bool, known: Issues, rows: Rows) -> Shortfall:
@@ -55,10 +55,10 @@ def shortfall(curve: Curve | GenericCurve | None, weather_only: bool, known: Iss
     if curve is None:
         return Shortfall("no_power" if no_power else "normal")
     has_weather = rows.features[:, Feature.NO_WEATHER] == 0
-    if not has_weather.any():
+    if not np.count_nonzero(has_weather):
         return Shortfall("no_data" if no_power else "no_weather")
     added_error = _added_error(curve, known, rows)
-    if not added_error.any():
+    if not np.count_nonzero(added_error):
         return Shortfall("no_power" if no_power else "normal")
     # Fresh readings make up for poor weather at first.
     added_error = added_error.clip(0, _MOST_ADDED) * has_weather * np.sqrt(1 - rows.features[:, Feature.FADE])

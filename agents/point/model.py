@@ -99,5 +99,5 @@ def issues_of(
     if settings.weather_only:
         recent = np.full((len(issue_times), count), np.nan)
     else:
-        recent = history.recent(issue_times, count).astype(np.float64)
+        recent = history.recent(issue_times, count)
     return Issues(issue_times, settings.step, recent, windows, hourly, mean_power)

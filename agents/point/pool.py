@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from agents.arrays import Floats, Ints
+from agents.arrays import Floats, Ints, compiled
 from agents.point.perceptron import Perceptron, fit_perceptron
 from agents.point.svr import SupportVectors, fit_svr
 from agents.point.trees import Trees, fit_boosting, fit_forest
@@ -151,6 +151,20 @@ def _fit_members(recipes: Recipes, inputs: Floats, target: Floats) -> Pool:
     return Pool(tuple(recipes), members, average, mean, scale, target_mean, target_scale)
 
 
+@compiled
+def disagreement(forecasts: Floats) -> Floats:
+    """The standard deviation of each row of [row, member]."""
+    deviations = np.empty(len(forecasts))
+    for row in range(len(forecasts)):
+        deviations[row] = forecasts[row].std()
+    return deviations
+
+
+@compiled
 def _standardised(inputs: Floats, mean: Floats, scale: Floats) -> Floats:
-    scores: Floats = np.minimum(np.maximum((inputs - mean) / scale, -_FURTHEST), _FURTHEST)
-    return scores.astype(np.float32, copy=False)
+    scores = np.empty(inputs.shape, np.float32)
+    for row in range(len(inputs)):
+        for column in range(len(mean)):
+            score = (inputs[row, column] - mean[column]) / scale[column]
+            scores[row, column] = np.minimum(np.maximum(score, -_FURTHEST), _FURTHEST)
+    return scores

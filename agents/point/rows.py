@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from agents.arrays import Flags, Floats, Ints
+from agents.arrays import Flags, Floats, Ints, compiled
 from agents.clock import DAY, HOUR
 from agents.intake.weather_windows import PAST, WeatherWindows
+from agents.kernels import put
 from agents.point.features import OF_LEAD, OF_READINGS, Feature, feature_rows, raw_rows
 from agents.quantiles.context import Context
 
@@ -28,6 +29,7 @@ _OF_UNCERTAINTY = np.array(
         Feature.RISE,
     ]
 )
+_INPUTS, _UNCERTAINTY = len(_MOST_TELLING) + 3, len(_OF_UNCERTAINTY) + len(_RAW_OF_UNCERTAINTY) + 8
 
 
 @dataclass(frozen=True)
@@ -84,38 +86,53 @@ class Rows:
     def context(self, point: Floats, disagreement: Floats) -> Context:
         """For the quantile methods. The lead counts from the last reading, so a gap widens the forecast."""
         features = self.features.astype(np.float64)
-        no_power = features[:, Feature.NO_POWER] > 0
-        past = np.where(no_power, np.nan, features.T[: Feature.GAP_H])
-        latest = past[Feature.LATEST]
-        readings = (latest, latest - past[Feature.LAST_CHANGE], latest - past[Feature.EARLIER_CHANGE])
-        angle = 2 * np.pi / DAY * (self.valid_time % DAY)
-        lead_h = (self.valid_time - self.issue_time) / HOUR + features[:, Feature.GAP_H]
-        correction = point - features[:, Feature.BASELINE]
-        slope = features[:, Feature.CURVE_1H_AFTER] - features[:, Feature.CURVE_1H_BEFORE]
-        lately = (correction, slope, np.sqrt(np.abs(latest * (1 - latest))), *self.raw.T[_RAW_OF_UNCERTAINTY])
-        # Stored models read as many of these as they were fitted to, so new ones go last.
-        of_uncertainty = (
-            *features.T[_OF_UNCERTAINTY],
-            np.sin(angle),
-            np.cos(angle),
-            features[:, Feature.ENSEMBLE_SPREAD],
-            *(np.array(lately) * np.exp(-lead_h / _FRESH_H)),
-            *np.sqrt(features.T[Feature.UNREST :]),
+        lead_h, readings, inputs, uncertainty = _of_context(
+            features, self.raw, self.issue_time, self.valid_time, point
         )
         return Context(
             issue_time=self.issue_time,
             lead_h=lead_h,
             point=point,
             disagreement=disagreement,
-            latest=latest,
-            volatility=past[Feature.VOLATILITY],
-            last_error=past[Feature.SURPRISE],
-            no_power=no_power,
+            latest=readings[0],
+            volatility=readings[1],
+            last_error=readings[2],
+            no_power=features[:, Feature.NO_POWER] > 0,
             no_weather=features[:, Feature.NO_WEATHER] > 0,
-            inputs=np.array([*features.T[_MOST_TELLING], *readings]).T,
-            features=np.array(of_uncertainty).T,
+            inputs=inputs,
+            features=uncertainty,
             unrest=features[:, Feature.UNREST],
         )
+
+
+@compiled
+def _of_context(
+    features: Floats, raw: Floats, issue_time: Ints, valid_time: Ints, point: Floats
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """The fields of `Rows.context` that take working out."""
+    count = len(features)
+    lead_h, readings = np.empty(count), np.full((3, count), np.nan)
+    inputs, uncertainty = np.empty((count, _INPUTS)), np.empty((count, _UNCERTAINTY))
+    for index, row in enumerate(features):
+        lead_h[index] = (valid_time[index] - issue_time[index]) / HOUR + row[Feature.GAP_H]
+        if not row[Feature.NO_POWER]:
+            put(readings[:, index], 0, (row[Feature.LATEST], row[Feature.VOLATILITY], row[Feature.SURPRISE]))
+        latest, angle = readings[0, index], 2 * np.pi / DAY * (valid_time[index] % DAY)
+        earlier = latest - row[Feature.LAST_CHANGE], latest - row[Feature.EARLIER_CHANGE]
+        put(inputs[index], put(inputs[index], 0, row[_MOST_TELLING]), (latest, *earlier))
+
+        correction = point[index] - row[Feature.BASELINE]
+        slope = row[Feature.CURVE_1H_AFTER] - row[Feature.CURVE_1H_BEFORE]
+        # Stored models read as many of these as they were fitted to, so new ones go last.
+        into = uncertainty[index]
+        end = put(into, 0, row[_OF_UNCERTAINTY])
+        lately = put(into, end, (np.sin(angle), np.cos(angle), row[Feature.ENSEMBLE_SPREAD]))
+        end = put(into, lately, (correction, slope, np.sqrt(abs(latest * (1 - latest)))))
+        end = put(into, end, raw[index][_RAW_OF_UNCERTAINTY])
+        for column in range(lately, end):
+            into[column] *= np.exp(-lead_h[index] / _FRESH_H)
+        put(into, end, (np.sqrt(row[Feature.UNREST]), np.sqrt(row[Feature.SPEED_UNREST])))
+    return lead_h, readings, inputs, uncertainty
 
 
 def rows_of(known: Issues, issues: Ints, leads: Ints, hidden: Flags | None = None) -> Rows:
@@ -125,13 +142,26 @@ def rows_of(known: Issues, issues: Ints, leads: Ints, hidden: Flags | None = Non
     """
     if hidden is None:
         hidden = np.zeros((len(issues), 2), np.bool_)
-    issue_time = known.issue_times[issues]
-    valid_time = issue_time + leads * known.step
-    window = known.windows.of_issue[issues]
-    start = known.windows.start[window]
-    timing = np.column_stack((issues, window, issue_time - start, valid_time - start, valid_time % DAY))
+    windows = known.windows
+    issue_time, valid_time, timing = _timing(
+        known.issue_times, windows.of_issue, windows.start, issues, leads, known.step
+    )
     features = feature_rows(known.recent, known.hourly, timing, hidden, known.step, known.mean_power)
     return Rows(issue_time, valid_time, features, raw_rows(features, known.hourly, timing))
+
+
+@compiled
+def _timing(
+    issue_times: Ints, of_issue: Ints, starts: Ints, issues: Ints, leads: Ints, step: int
+) -> tuple[Ints, Ints, Ints]:
+    """Each row's issue time and valid time, and where it stands in its window of weather."""
+    issued, valid = np.empty(len(issues), np.int64), np.empty(len(issues), np.int64)
+    timing = np.empty((len(issues), 5), np.int64)
+    for row, issue in enumerate(issues):
+        issued[row], valid[row] = issue_times[issue], issue_times[issue] + leads[row] * step
+        window, start = of_issue[issue], starts[of_issue[issue]]
+        put(timing[row], 0, (issue, window, issued[row] - start, valid[row] - start, valid[row] % DAY))
+    return issued, valid, timing
 
 
 def recent_steps(step: int) -> int:

@@ -5,7 +5,9 @@ is the number of places in the ranking that the move gains. Every model forecast
 of every move is known: each episode updates the whole table, and nothing needs exploring.
 """
 
+import math
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
@@ -47,13 +49,18 @@ class Selector:
     @property
     def choices(self) -> Ints:
         """The model in use at each lead."""
-        return self.state[np.arange(self.leads) * len(self.state) // self.leads]
+        return self.state[_agents_of(self.leads, len(self.state))]
 
     @property
-    def judged_leads(self) -> Ints:
+    def judged_leads(self) -> list[int]:
         """Each agent is judged by the last of its leads, in steps."""
         agents = len(self.state)
-        return (np.arange(1, agents + 1) * self.leads + agents - 1) // agents
+        return [((agent + 1) * self.leads + agents - 1) // agents for agent in range(agents)]
+
+
+@cache
+def _agents_of(leads: int, agents: int) -> Ints:
+    return np.arange(leads) * agents // leads
 
 
 def new_selector(names: tuple[str, ...], leads: int, step: int, first: int) -> Selector:
@@ -69,7 +76,9 @@ def remember(selector: Selector, issue_time: int, forecasts: Floats) -> Selector
         return selector
     horizon = selector.leads * selector.step
     pending = {time: kept for time, kept in selector.pending.items() if time + horizon > issue_time}
-    pending[issue_time] = forecasts[selector.judged_leads - 1].astype(np.float32)
+    if len(forecasts) > len(selector.state):
+        forecasts = forecasts[np.subtract(selector.judged_leads, 1)]
+    pending[issue_time] = forecasts.astype(np.float32)
     return replace(selector, pending=pending)
 
 
@@ -78,14 +87,17 @@ def reward(selector: Selector, time: int, measured: float, handicap: Floats) -> 
 
     Each model's error is multiplied by its `handicap` before the ranking.
     """
-    issue_times = (time - selector.judged_leads * selector.step).tolist()
-    due = [agent for agent, issue_time in enumerate(issue_times) if issue_time in selector.pending]
-    if not due or np.isnan(measured):
+    due = {
+        agent: issue[agent]
+        for agent, lead in enumerate(selector.judged_leads)
+        if (issue := selector.pending.get(time - lead * selector.step)) is not None
+    }
+    if not due or math.isnan(measured):
         return selector
-    misses = np.abs(np.array([selector.pending[issue_times[agent]][agent] for agent in due]) - measured)
+    misses = np.abs(np.array([*due.values()]) - measured)
     table, errors = selector.table.copy(), selector.errors.copy()
     rewards, state = selector.rewards.copy(), selector.state.copy()
-    _learn(table, errors, rewards, state, np.array(due), misses * handicap)
+    _learn(table, errors, rewards, state, np.array([*due]), misses * handicap)
     return replace(selector, table=table, errors=errors, rewards=rewards, state=state)
 
 

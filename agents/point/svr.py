@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from agents.arrays import Floats
+from agents.arrays import Floats, compiled
 from agents.stored import stored
 
 _MOST_ROWS = 8000
@@ -33,8 +33,9 @@ class SupportVectors:
         if self.kernel == "poly":
             similarity = (self.gamma * similarity + 1) ** 2
         elif self.kernel == "rbf":
-            distance = _squared_norms(inputs)[:, None] - 2 * similarity + self._centre_norms
-            similarity = np.exp(-self.gamma * distance)
+            similarity = np.exp(
+                _exponents(similarity, _squared_norms(inputs), self._centre_norms, self.gamma)
+            )
         output: Floats = similarity @ self.weights + self.intercept
         return output
 
@@ -42,6 +43,16 @@ class SupportVectors:
 def _squared_norms(rows: Floats) -> Floats:
     norms: Floats = np.einsum("ij,ij->i", rows, rows)
     return norms
+
+
+@compiled
+def _exponents(products: Floats, norms: Floats, centre_norms: Floats, gamma: float) -> Floats:
+    """[row, centre]: the squared distances, times minus gamma."""
+    exponents = np.empty(products.shape)
+    for row, norm in enumerate(norms):
+        for centre in range(len(centre_norms)):
+            exponents[row, centre] = -gamma * (norm - 2 * products[row, centre] + centre_norms[centre])
+    return exponents
 
 
 def fit_svr(inputs: Floats, target: Floats, *, kernel: str, centres: int, cost: float) -> SupportVectors:

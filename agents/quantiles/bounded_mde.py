@@ -8,8 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from agents.arrays import LEVELS, Flags, Floats, Ints
+from agents.arrays import LEVELS, Flags, Floats, Ints, compiled
 from agents.clock import HOUR
+from agents.kernels import put
 from agents.quantiles import members
 from agents.quantiles.context import MISSING_CASES, Context, evenly, tidy
 from agents.quantiles.network import BATCH, Gradient, SurrogateNetwork, new_network, train
@@ -27,6 +28,7 @@ _SHIFT = 0.2
 """Typical errors by which one unit of output moves the mean. A small one keeps it near the point forecast."""
 
 _MEMBERS = 5
+_TAMED = 14
 _STRIDE = 9
 """Each step of training sees every ninth level, from a different first one."""
 
@@ -40,9 +42,10 @@ class TypicalError:
     errors: Floats
 
     def __call__(self, context: Context) -> Floats:
-        return np.choose(
-            context.missing, [np.interp(context.lead_h, self.leads_h, row) for row in self.errors]
-        )
+        missing = context.missing
+        if not np.count_nonzero(missing):
+            return np.asarray(np.interp(context.lead_h, self.leads_h, self.errors[0]))
+        return np.choose(missing, [np.interp(context.lead_h, self.leads_h, row) for row in self.errors])
 
 
 def fit_typical_error(context: Context, observed: Floats) -> TypicalError:
@@ -67,7 +70,7 @@ class BoundedMde:
 
     def quantiles(self, context: Context) -> Floats:
         typical = self.typical_error(context)
-        outputs = self.network(self.scaling(_explanatory(context)[:, : len(self.scaling.mean)]))
+        outputs = self.network(self.scaling(_explanatory(context)))
         mean, sigma, weights = parameters(outputs, context.point, typical)
         sigmas = np.repeat(sigma[:, None], _MEMBERS, axis=1)
         return tidy(members.ensemble_quantiles(_shapes(self.empirical), mean, sigmas, weights))
@@ -127,33 +130,66 @@ def _shapes(empirical: Floats) -> list[Floats]:
     return [members.gaussian(), members.gamma(), members.laplace(), members.beta(), empirical]
 
 
+@compiled
 def parameters(outputs: Floats, point: Floats, typical: Floats) -> tuple[Floats, Floats, Floats]:
     """The mean, sigma and [row, member] weights that the network's outputs stand for."""
-    positive = np.exp(outputs[:, 1:].clip(-20, 20))
-    mean = (point + _SHIFT * typical * outputs[:, 0]).clip(0, 1)
-    return mean, np.sqrt(2) * typical * positive[:, 0], positive[:, 1:] / positive[:, 1:].sum(axis=1)[:, None]
+    mean, sigma, weights = (
+        np.empty(len(point)),
+        np.empty(len(point)),
+        np.empty((len(point), outputs.shape[1] - 2)),
+    )
+    for row, output in enumerate(outputs):
+        mean[row] = min(max(point[row] + _SHIFT * typical[row] * output[0], 0.0), 1.0)
+        sigma[row], total = np.sqrt(2) * typical[row] * _positive(output[1]), 0.0
+        for member in range(weights.shape[1]):
+            weights[row, member] = _positive(output[2 + member])
+            total += weights[row, member]
+        for member in range(weights.shape[1]):
+            weights[row, member] /= total
+    return mean, sigma, weights
+
+
+@compiled
+def _positive(output: float) -> float:
+    return float(np.exp(min(max(output, -20.0), 20.0)))
 
 
 def _explanatory(context: Context) -> Floats:
+    plain = (
+        context.point,
+        context.lead_h,
+        context.disagreement,
+        context.volatility,
+        context.latest,
+        context.last_error,
+        context.no_power,
+        context.no_weather,
+    )
+    return _tamed(np.array(plain, np.float64), context.features)
+
+
+@compiled
+def _tamed(plain: Floats, features: Floats) -> Floats:
     """Square roots tame the long tails. `fresh` lets the last readings count for less as the lead grows."""
-    point, fresh = context.point, np.exp(-context.lead_h / 4)
-    volatility, change = np.sqrt(context.volatility), context.latest - point
-    return np.column_stack(
-        [
+    table = np.empty((len(features), _TAMED + features.shape[1]))
+    for index, row in enumerate(table):
+        point, lead_h, disagreement, volatility, latest, last_error, no_power, no_weather = plain[:, index]
+        fresh, change = np.exp(-lead_h / 4), latest - point
+        tamed = (
             point,
             np.sqrt(point * (1 - point)),
-            np.log(context.lead_h),
+            np.log(lead_h),
             fresh,
-            np.sqrt(context.disagreement),
-            volatility,
-            fresh * volatility,
+            np.sqrt(disagreement),
+            np.sqrt(volatility),
+            fresh * np.sqrt(volatility),
             change,
             fresh * change,
-            fresh * np.sqrt(np.abs(change)),
-            fresh * np.sqrt(np.abs(context.last_error)),
-            fresh * (context.latest <= 0),
-            context.no_power,
-            context.no_weather,
-            context.features,
-        ]
-    )
+            fresh * np.sqrt(abs(change)),
+            fresh * np.sqrt(abs(last_error)),
+            fresh * (latest <= 0),
+            no_power,
+            no_weather,
+        )
+        put(row, put(row, 0, tamed), features[index])
+    return table

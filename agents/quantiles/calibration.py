@@ -5,6 +5,7 @@ Hits are counted apart for low, middle and high forecasts, as a power curve drif
 What they miss by at each time of day is followed too.
 """
 
+import math
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ import numpy as np
 
 from agents.arrays import LEVELS, Floats, Ints, compiled
 from agents.clock import HOUR, MINUTE
+from agents.kernels import put
 from agents.quantiles.daily_cycle import TERMS, lean_at, note_lean
 from agents.stored import stored
 
@@ -61,16 +63,14 @@ def learn(calibration: Calibration, time: int, measured: float, pace: Pace = _OF
         for row, lead in enumerate(TRACKED)
         if (issue := calibration.pending.get(time - lead)) is not None and row < len(issue)
     ]
-    if not due or np.isnan(measured):
+    if not due or math.isnan(measured):
         return calibration
     excess, counts, cycles = calibration.excess.copy(), calibration.counts.copy(), calibration.cycles.copy()
     for row, forecast in due:
-        lean = _count_hit(
-            excess[row], counts[row], forecast.astype(np.int64), round(measured * _FULL), pace.memory
-        )
+        lean = _count_hit(excess, counts, row, forecast, round(measured * _FULL), pace.memory)
         if pace.by_time_of_day:
             note_lean(cycles[row], time, lean)
-    return replace(calibration, excess=excess, counts=counts, cycles=cycles)
+    return Calibration(excess, counts, calibration.pending, cycles)
 
 
 def calibrate(
@@ -81,19 +81,52 @@ def calibrate(
     if all(issue_time - earlier >= HOUR for earlier in calibration.pending):
         pending = {time: issue for time, issue in calibration.pending.items() if time + horizon > issue_time}
         rows = [max(lead // step - 1, 0) for lead in TRACKED if lead <= horizon]
-        calibration = replace(calibration, pending=pending | {issue_time: _packed(quantiles[rows])})
-    judged = np.flatnonzero(calibration.counts.any(axis=1))
-    if not len(judged):
+        calibration = replace(
+            calibration, pending=pending | {issue_time: _packed(quantiles, np.array(rows, int))}
+        )
+    if not np.count_nonzero(calibration.counts):
         return calibration, quantiles
-    reached = _KNOT_LEVELS + calibration.excess[judged] / (calibration.counts[judged, :, None] + pace.prior)
-    place = np.interp(np.arange(step, horizon + 1, step), np.take(TRACKED, judged), np.arange(len(judged)))
-    return calibration, _shift_levels(quantiles, reached, calibration.cycles[judged], place, issue_time, step)
+    reached, cycles, place = _judged(
+        calibration.excess, calibration.counts, calibration.cycles, pace.prior, step, len(quantiles)
+    )
+    return calibration, _shift_levels(quantiles, reached, cycles, place, issue_time, step)
 
 
-def _packed(quantiles: Floats) -> Ints:
-    whole = np.rint(quantiles * _FULL)
-    at_bounds = (whole == 0).sum(axis=1), (whole == _FULL).sum(axis=1)
-    return np.column_stack((whole[:, _KNOTS], *at_bounds)).astype(np.uint16)
+@compiled
+def _packed(quantiles: Floats, rows: Ints) -> Ints:
+    packed = np.zeros((len(rows), len(_KNOTS) + 2), np.uint16)
+    for into, row in enumerate(rows):
+        for knot, level in enumerate(_KNOTS):
+            packed[into, knot] = np.rint(quantiles[row, level] * _FULL)
+        for quantile in quantiles[row]:
+            packed[into, -2] += np.rint(quantile * _FULL) == 0
+            packed[into, -1] += np.rint(quantile * _FULL) == _FULL
+    return packed
+
+
+@compiled
+def _judged(
+    excess: Floats, counts: Floats, cycles: Floats, prior: int, step: int, leads: int
+) -> tuple[Floats, Floats, Floats]:
+    """The shares below each knot and the cycles of the leads with hits, and each lead's place among them."""
+    reached, their_cycles, their_leads = np.empty(excess.shape), np.empty_like(cycles), np.empty(len(TRACKED))
+    judged = 0
+    for row, lead in enumerate(TRACKED):
+        if counts[row].any():
+            for band, knot in np.ndindex(_BANDS, len(_KNOTS)):
+                share = excess[row, band, knot] / (counts[row, band] + np.float32(prior))
+                reached[judged, band, knot] = _KNOT_LEVELS[knot] + share
+            put(their_cycles[judged], 0, cycles[row])
+            their_leads[judged], judged = lead, judged + 1
+    place, before = np.zeros(leads), 0
+    for index in range(leads):
+        lead = (index + 1) * step
+        while before + 1 < judged and their_leads[before + 1] <= lead:
+            before += 1
+        place[index] = before
+        if before + 1 < judged and lead > their_leads[before]:
+            place[index] += 1 / (their_leads[before + 1] - their_leads[before]) * (lead - their_leads[before])
+    return reached[:judged], their_cycles, place
 
 
 @compiled
@@ -108,7 +141,7 @@ def _band_position(median: float) -> float:
 
 
 @compiled
-def _count_hit(excess: Floats, counts: Floats, forecast: Ints, measured: int, memory: int) -> float:
+def _count_hit(excess: Floats, counts: Floats, row: int, forecast: Ints, measured: int, memory: int) -> float:
     """Returns the lean. A measurement at a bound could hold any rank there, so it counts at each alike."""
     at_zero, at_capacity = (forecast[-2] + 1) / 100, (forecast[-1] + 1) / 100
     over = np.empty(len(_KNOTS))
@@ -122,9 +155,9 @@ def _count_hit(excess: Floats, counts: Floats, forecast: Ints, measured: int, me
         over[knot] = hit - level
     for band in range(_BANDS):
         weight = _share(_band_position(forecast[_MEDIAN] / _FULL), band)
-        counts[band] = counts[band] * (1 - 1 / memory) + weight
+        counts[row, band] = counts[row, band] * (1 - 1 / memory) + weight
         for knot in range(len(_KNOTS)):
-            excess[band, knot] = excess[band, knot] * (1 - 1 / memory) + weight * over[knot]
+            excess[row, band, knot] = excess[row, band, knot] * (1 - 1 / memory) + weight * over[knot]
     return float(-over.sum() / _HITS_PER_LEAN)
 
 

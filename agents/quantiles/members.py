@@ -88,7 +88,7 @@ def ensemble_quantiles(shapes: Sequence[Floats], mean: Floats, sigma: Floats, we
     """The weighted sum of the members' quantiles (MDE paper, eq. 10). Sigma and weights are [row, member]."""
     combined = np.zeros((len(mean), len(LEVELS)))
     for member, shape in enumerate(shapes):
-        combined += weights[:, member, None] * member_quantiles(shape, mean, sigma[:, member])
+        _add_member(combined, shape, mean, sigma, weights, member)
     return combined
 
 
@@ -112,6 +112,25 @@ def _locate(nodes: Floats, length: int, value: float) -> tuple[int, int, float, 
             width = nodes[upper] - nodes[upper - 1]
             return upper - 1, upper, (value - nodes[upper - 1]) / width, 1 / width
     return length - 1, length - 1, 0.0, 0.0
+
+
+@compiled
+def _add_member(
+    total: Floats, shape: Floats, mean: Floats, sigma: Floats, weights: Floats, member: int
+) -> None:
+    for row in range(len(mean)):
+        left, right, across, _ = _locate(MEAN_NODES, shape.shape[0], mean[row])
+        low, high, up, _ = _locate(SIGMA_NODES, shape.shape[1], sigma[row, member])
+        for level in range(shape.shape[2]):
+            at_left = _between(shape[left, low, level], shape[left, high, level], up)
+            at_right = _between(shape[right, low, level], shape[right, high, level], up)
+            quantile = mean[row] + sigma[row, member] * _between(at_left, at_right, across)
+            total[row, level] += weights[row, member] * quantile
+
+
+@compiled
+def _between(first: float, second: float, share: float) -> float:
+    return first + share * (second - first)
 
 
 @compiled

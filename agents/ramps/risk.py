@@ -1,6 +1,7 @@
 """The risk table: the chance of a change of each size, within each duration, in the window."""
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -24,9 +25,14 @@ class RiskGrid(NamedTuple):
 
 
 def risk_grid(settings: SiteSettings) -> RiskGrid:
-    durations = {max(1, duration // settings.step) for duration in settings.ramps.risk_durations}
-    thresholds = set(settings.ramps.risk_thresholds)
-    return RiskGrid(window_steps(settings), np.array(sorted(durations)), np.array(sorted(thresholds)))
+    ramps = settings.ramps
+    return _grid(window_steps(settings), settings.step, ramps.risk_durations, ramps.risk_thresholds)
+
+
+@lru_cache(maxsize=64)
+def _grid(window: int, step: int, durations: tuple[int, ...], thresholds: tuple[float, ...]) -> RiskGrid:
+    steps = {max(1, duration // step) for duration in durations}
+    return RiskGrid(window, np.array(sorted(steps)), np.array(sorted(set(thresholds))))
 
 
 def largest_changes(paths: Floats, grid: RiskGrid) -> Floats:

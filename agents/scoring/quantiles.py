@@ -110,10 +110,20 @@ def share_below(quantiles: Floats, observed: Floats) -> Floats:
     A measurement that equals several quantiles, as no output often does, could hold any rank among
     them. It counts at each in equal parts, so a point mass is neither a hit nor a miss by default.
     """
-    lowest = (quantiles < observed[:, None] - TIE).sum(axis=1, keepdims=True)
-    highest = (quantiles <= observed[:, None] + TIE).sum(axis=1, keepdims=True)
-    shares: Floats = (np.arange(1, 100) - lowest) / (highest - lowest + 1)
-    return shares.clip(0, 1)
+    return _share_below(_doubles(quantiles), _doubles(observed))
+
+
+@compiled
+def _share_below(quantiles: Floats, observed: Floats) -> Floats:
+    shares = np.empty(quantiles.shape)
+    for row, measured in enumerate(observed):
+        lowest = highest = 0
+        for quantile in quantiles[row]:
+            lowest += quantile < measured - TIE
+            highest += quantile <= measured + TIE
+        for level in range(quantiles.shape[1]):
+            shares[row, level] = min(max((level + 1 - lowest) / (highest - lowest + 1), 0.0), 1.0)
+    return shares
 
 
 def sharpness(quantiles: Floats) -> Floats:
