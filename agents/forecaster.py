@@ -11,7 +11,7 @@ from agents.conditions.survey import survey
 from agents.conditions.watch import Review, Watch, review, trust
 from agents.hindcast import Hindcast
 from agents.intake.history import History
-from agents.messages.forecast import Mode
+from agents.messages.forecast import Mode, WindTrend
 from agents.methods import method_named
 from agents.point.candidates import Candidates, candidates
 from agents.point.curve import EXPECTED
@@ -21,11 +21,12 @@ from agents.point.generic import GenericCurve
 from agents.point.model import PointModel, issues_of
 from agents.point.rows import Issues, Rows, rows_of
 from agents.point.selector import Selector, new_selector, remember, reward
+from agents.point.trend import wind_trends
 from agents.quantiles.calibration import Calibration, calibrate, learn
 from agents.quantiles.context import QuantileModel
 from agents.quantiles.generic import GenericQuantiles
 from agents.quantiles.methods import fit_quantiles
-from agents.ramps.model import reach
+from agents.ramps.situation import reach, window_steps
 from agents.scoring.quantiles import pinball
 from agents.settings import TOP_SPEED, SiteSettings
 from agents.stored import stored
@@ -63,7 +64,7 @@ class Prediction:
     model: list[str]
     mode: Mode
     review: Review
-    unrest: Floats
+    trend: WindTrend | None
 
 
 def fit_forecaster(settings: SiteSettings, history: History) -> tuple[Forecaster, Hindcast]:
@@ -74,7 +75,7 @@ def fit_forecaster(settings: SiteSettings, history: History) -> tuple[Forecaster
         require_enough(history, ordinary)
         backcaster, rows, measured = fit_point(settings, method, ordinary)
         quantiles = fit_quantiles(method.quantiles, backcaster.context(rows), measured)
-        hindcast = _hindcast(backcaster, quantiles, reach(settings), ordinary)
+        hindcast = _hindcast(settings, backcaster, quantiles, ordinary)
     return Forecaster(backcaster.model, quantiles, method.calibrates, method.reports_mean, norms), hindcast
 
 
@@ -103,7 +104,8 @@ def forecast(
     measured = float(seen.history.power[-1]) if seen.history.teaches[-1] else np.nan
     selector, choices = _select(settings, model, learning.selector, offered, now, measured)
 
-    lacking = shortfall(model.curve, settings.weather_only, known, offered.plain_rows)
+    plain = offered.plain_rows
+    lacking = shortfall(model.curve, settings.weather_only, known, plain)
     context, gain = offered.chosen(choices)
     added_error = lacking.added_error + beyond_training(seen.hub_speed, norms.top_speed)
     quantiles = widened(forecaster.quantiles.quantiles(context) * gain[:, None], added_error)
@@ -117,7 +119,8 @@ def forecast(
             calibration, quantiles = calibrate(calibration, now, settings.step, quantiles)
     point = quantiles.mean(axis=1) if forecaster.reports_mean else context.point * gain
     names = [offered.names[choice] for choice in choices.tolist()]
-    prediction = Prediction(point, quantiles, names, lacking.mode, seen, context.unrest)
+    (trend,) = wind_trends(plain, settings.leads, window_steps(settings))
+    prediction = Prediction(point, quantiles, names, lacking.mode, seen, trend)
     return Learning(selector, calibration, watch), prediction
 
 
@@ -159,16 +162,19 @@ def _select(
     return selector, selector.choices
 
 
-def _hindcast(backcaster: Backcaster, quantiles: QuantileModel, leads: int, history: History) -> Hindcast:
-    known = backcaster.known
+def _hindcast(
+    settings: SiteSettings, backcaster: Backcaster, quantiles: QuantileModel, history: History
+) -> Hindcast:
+    known, leads = backcaster.known, reach(settings)
     issues = _spread(len(known.issue_times), _MOST_HINDCAST_ROWS // leads)
-    context = backcaster.context(_every_lead(known, issues, leads))
+    rows = _every_lead(known, issues, leads)
+    context = backcaster.context(rows)
     return Hindcast(
         history,
         known.issue_times[issues],
         context.point.reshape(len(issues), leads),
         quantiles.quantiles(context).reshape(len(issues), leads, len(LEVELS)),
-        context.unrest.reshape(len(issues), leads),
+        wind_trends(rows, leads, window_steps(settings)),
     )
 
 

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 from agents.arrays import Floats, Ints
 from agents.intake.history import History
+from agents.messages.forecast import WindTrend
 
 
 @dataclass(frozen=True)
 class Hindcast:
     """Per unit. Each forecast comes from point models that did not see the steps it forecasts.
 
-    `point` and `unrest` are [issue, lead], and `quantiles` is [issue, lead, 99]. The leads cover the ramp
-    model's reach.
+    `point` is [issue, lead], and `quantiles` is [issue, lead, 99]. The leads cover the ramp model's reach.
     """
 
     history: History
@@ -19,4 +19,4 @@ class Hindcast:
     issue_times: Ints
     point: Floats
     quantiles: Floats
-    unrest: Floats
+    trends: tuple[WindTrend | None, ...]

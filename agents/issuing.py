@@ -1,6 +1,5 @@
 """A prediction becomes a message: under the farm's outages, limits and holds, and in the site's unit."""
 
-import math
 from dataclasses import replace
 from functools import partial, reduce
 
@@ -16,7 +15,7 @@ from agents.intake.intake import Intake
 from agents.intake.wind_ahead import winds_ahead
 from agents.messages.base import in_site_unit, message_id
 from agents.messages.forecast import Forecast, PossibleHold
-from agents.ramps.situation import in_window, reach
+from agents.ramps.situation import reach
 from agents.settings import SiteSettings
 from agents.training import SiteModel
 
@@ -40,8 +39,7 @@ def forecast_message(
     limit = np.minimum(limit, reported.limit)
     past = range(time - (len(recent) - 1) * step, time + 1, step)
     measured = np.array([intake.steps[end].measured if end in intake.steps else np.nan for end in past])
-    as_measured = settings.weather_only or np.array_equal(measured, recent, equal_nan=True)
-    unrest = float(in_window(settings, prediction.unrest))
+    as_measured = settings.weather_only or _are_alike(measured, recent)
     in_unit = partial(in_site_unit, settings)
     return Forecast(
         site=settings.name,
@@ -61,7 +59,7 @@ def forecast_message(
         limit=in_unit(limit) if limit.min() < 1 else None,
         conditions=seen.conditions,
         weather=winds_ahead(seen.history.runs, seen.levels, time, step, settings.leads),
-        unrest=None if math.isnan(unrest) else round(unrest, 3),
+        trend=prediction.trend,
         hold=hold
         and PossibleHold(
             levels=in_unit(hold.levels),
@@ -70,6 +68,10 @@ def forecast_message(
             free=in_unit(free[: reach(settings)]),
         ),
     )
+
+
+def _are_alike(first: Floats, second: Floats) -> bool:
+    return first.tobytes() == second.tobytes() or np.array_equal(first, second, equal_nan=True)
 
 
 def _hold(settings: SiteSettings, intake: Intake, reported: Ceiling, seen: Review) -> Hold | None:

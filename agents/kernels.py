@@ -10,7 +10,18 @@ from agents.arrays import compiled
 
 @compiled
 def put(row: NDArray[Any], start: int, values: Collection[Any]) -> int:
-    """Write values of one type into a row, and return where they end. Quicker than setting a slice."""
+    """Write values of one type into a row, and return where they end. Quicker than setting a slice.
+
+    >>> import numpy as np
+    >>> row = np.zeros(3)
+    >>> put(row, 1, (0.5, 2.0)), row.tolist()
+    (3, [0.0, 0.5, 2.0])
+    >>> put(row, 2, (0.5, 2.0))
+    Traceback (most recent call last):
+    IndexError: the row is too short
+    """
+    if start + len(values) > len(row):
+        raise IndexError("the row is too short")
     for place, value in enumerate(values):
         row[start + place] = value
     return start + len(values)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from pydantic import TypeAdapter
 
 from agents.alerts.big_ramps import big_events
 from agents.alerts.book import AlertBook
@@ -25,6 +26,7 @@ from agents.settings import SiteSettings
 from agents.stored import stored
 
 SHOWN_SCENARIOS = 20
+_CELLS = TypeAdapter(list[Risk])
 _UNUSUAL = 0.2
 """The chance of a hold from which a day is not an ordinary one."""
 
@@ -160,13 +162,13 @@ def _situation(
             np.where(forecast.quantiles[:leads, -1] / capacity > limit[1:] + 1e-3, 1, limit[1:]),
         )
         scenarios[1:] = np.minimum(scenarios[1:], most[:, None])
-    point, stir = from_now(start, point), model.stir(forecast.unrest)
+    point, cues = from_now(start, point), model.cues(forecast.trend)
     if not restricted and in_service == 1:
-        return Situation(now, scenarios, point, recent, stir), scenarios
+        return Situation(now, scenarios, point, recent, cues), scenarios
 
     available[0] = available[1] if np.isnan(start) else in_service
     point = weather_alone(point[:, None], available, limit)[:, 0]
-    return Situation(now, weather_alone(scenarios, available, limit), point, recent, stir), scenarios
+    return Situation(now, weather_alone(scenarios, available, limit), point, recent, cues), scenarios
 
 
 def _scenarios(
@@ -182,15 +184,18 @@ def _scenarios(
 def _risk(settings: SiteSettings, model: RampModel, situation: Situation) -> list[Risk]:
     grid = risk_grid(settings)
     table = risk_table(model.risk_weights, *risk_evidence(situation, grid, settings.step))
-    return [
-        Risk(
-            direction=direction(sign),
-            threshold=threshold,
-            duration_h=duration * settings.step / HOUR,
-            window_h=grid.window * settings.step / HOUR,
-            probability=probability,
-        )
-        for sign, by_duration in zip((1, -1), table.round(3).tolist(), strict=True)
-        for duration, by_threshold in zip(grid.durations.tolist(), by_duration, strict=True)
-        for threshold, probability in zip(grid.thresholds.tolist(), by_threshold, strict=True)
-    ]
+    window_h, thresholds = grid.window * settings.step / HOUR, grid.thresholds.tolist()
+    return _CELLS.validate_python(
+        [
+            {
+                "direction": direction(sign),
+                "threshold": threshold,
+                "duration_h": duration * settings.step / HOUR,
+                "window_h": window_h,
+                "probability": probability,
+            }
+            for sign, by_duration in zip((1, -1), table.round(3).tolist(), strict=True)
+            for duration, by_threshold in zip(grid.durations.tolist(), by_duration, strict=True)
+            for threshold, probability in zip(thresholds, by_threshold, strict=True)
+        ]
+    )

@@ -49,7 +49,7 @@ def compare(folder, farm):
     forecaster = Forecaster(backcaster.model, whole, calibrates=True, norms=norms)
     forecasts = validation_forecasts(site, forecaster, power, weather)
     for name, model in {"in sample": whole, "cross-fitted": CrossFitted(backcaster.folds, without)}.items():
-        past = _hindcast(backcaster, model, reach(site), ordinary)
+        past = _hindcast(site, backcaster, model, ordinary)
         loss = tally(past.point, past.quantiles, ordinary.outcomes(past.issue_times, reach(site))).scores()
         scores = validate(site, fit_ramp_model(site, past), history, forecasts)
         yield {"quantiles": name, "farm": farm, "NPL in training": loss.pinball} | scores

@@ -49,6 +49,16 @@ class SourceWind(Part):
     direction: VectorWithGaps = Field(description="Degrees that the wind blows from")
 
 
+class WindTrend(Part):
+    """What the wind that the model reads does in the ramp window. Speeds are in m/s."""
+
+    unrest: float | None = Field(None, description="Mean hourly change of the wind vector around the window")
+    direction: float | None = Field(None, description="Degrees that the wind blows from, in its middle")
+    veer: float | None = Field(None, description="Degrees by which it turns clockwise, from start to end")
+    revision: float = Field(description="The newest run's speed less the mean of the last three runs")
+    revision_size: float = Field(description="The same, with each step's difference taken as positive")
+
+
 class Forecast(Message):
     """Entry k of each array is for the step that ends k + 1 steps after `issue_time`."""
 
@@ -79,6 +89,4 @@ class Forecast(Message):
     hold: PossibleHold | None = Field(None, description="The quantiles already allow for it")
     members: Makeup | None = Field(None, description="Of a portfolio")
     weather: list[SourceWind] = Field([], description="The sources that the model had for these leads")
-    unrest: float | None = Field(
-        None, description="Mean hourly change of the forecast wind vector around the ramp window, in m/s"
-    )
+    trend: WindTrend | None = Field(None, description="It adjusts ramp risk")

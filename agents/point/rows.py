@@ -29,7 +29,8 @@ _OF_UNCERTAINTY = np.array(
         Feature.RISE,
     ]
 )
-_INPUTS, _UNCERTAINTY = len(_MOST_TELLING) + 3, len(_OF_UNCERTAINTY) + len(_RAW_OF_UNCERTAINTY) + 8
+_INPUTS, _UNCERTAINTY = 7, 23
+"""How many `inputs` and `features` a context has."""
 
 
 @dataclass(frozen=True)
@@ -101,7 +102,6 @@ class Rows:
             no_weather=features[:, Feature.NO_WEATHER] > 0,
             inputs=inputs,
             features=uncertainty,
-            unrest=features[:, Feature.UNREST],
         )
 
 
@@ -112,25 +112,24 @@ def _of_context(
     """The fields of `Rows.context` that take working out."""
     count = len(features)
     lead_h, readings = np.empty(count), np.full((3, count), np.nan)
-    inputs, uncertainty = np.empty((count, _INPUTS)), np.empty((count, _UNCERTAINTY))
+    inputs, uncertainty = np.empty((_INPUTS, count)).T, np.empty((_UNCERTAINTY, count)).T
     for index, row in enumerate(features):
         lead_h[index] = (valid_time[index] - issue_time[index]) / HOUR + row[Feature.GAP_H]
         if not row[Feature.NO_POWER]:
             put(readings[:, index], 0, (row[Feature.LATEST], row[Feature.VOLATILITY], row[Feature.SURPRISE]))
         latest, angle = readings[0, index], 2 * np.pi / DAY * (valid_time[index] % DAY)
         earlier = latest - row[Feature.LAST_CHANGE], latest - row[Feature.EARLIER_CHANGE]
-        put(inputs[index], put(inputs[index], 0, row[_MOST_TELLING]), (latest, *earlier))
+        put(inputs[index], 0, row[_MOST_TELLING])
+        put(inputs[index], len(_MOST_TELLING), (latest, *earlier))
 
         correction = point[index] - row[Feature.BASELINE]
         slope = row[Feature.CURVE_1H_AFTER] - row[Feature.CURVE_1H_BEFORE]
         # Stored models read as many of these as they were fitted to, so new ones go last.
-        into = uncertainty[index]
+        into, fresh = uncertainty[index], np.exp(-lead_h[index] / _FRESH_H)
         end = put(into, 0, row[_OF_UNCERTAINTY])
-        lately = put(into, end, (np.sin(angle), np.cos(angle), row[Feature.ENSEMBLE_SPREAD]))
-        end = put(into, lately, (correction, slope, np.sqrt(abs(latest * (1 - latest)))))
-        end = put(into, end, raw[index][_RAW_OF_UNCERTAINTY])
-        for column in range(lately, end):
-            into[column] *= np.exp(-lead_h[index] / _FRESH_H)
+        end = put(into, end, (np.sin(angle), np.cos(angle), row[Feature.ENSEMBLE_SPREAD]))
+        end = put(into, end, (fresh * correction, fresh * slope, fresh * np.sqrt(abs(latest * (1 - latest)))))
+        end = put(into, end, [fresh * raw[index, column] for column in _RAW_OF_UNCERTAINTY])
         put(into, end, (np.sqrt(row[Feature.UNREST]), np.sqrt(row[Feature.SPEED_UNREST])))
     return lead_h, readings, inputs, uncertainty
 

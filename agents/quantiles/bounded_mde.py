@@ -29,6 +29,7 @@ _SHIFT = 0.2
 
 _MEMBERS = 5
 _TAMED = 14
+"""How many of the network's inputs come before the context's features."""
 _STRIDE = 9
 """Each step of training sees every ninth level, from a different first one."""
 
@@ -70,7 +71,7 @@ class BoundedMde:
 
     def quantiles(self, context: Context) -> Floats:
         typical = self.typical_error(context)
-        outputs = self.network(self.scaling(_explanatory(context)))
+        outputs = self.network(self.scaling(_explanatory(context)[:, : len(self.scaling.mean)]))
         mean, sigma, weights = parameters(outputs, context.point, typical)
         sigmas = np.repeat(sigma[:, None], _MEMBERS, axis=1)
         return tidy(members.ensemble_quantiles(_shapes(self.empirical), mean, sigmas, weights))
@@ -130,28 +131,22 @@ def _shapes(empirical: Floats) -> list[Floats]:
     return [members.gaussian(), members.gamma(), members.laplace(), members.beta(), empirical]
 
 
-@compiled
 def parameters(outputs: Floats, point: Floats, typical: Floats) -> tuple[Floats, Floats, Floats]:
     """The mean, sigma and [row, member] weights that the network's outputs stand for."""
-    mean, sigma, weights = (
-        np.empty(len(point)),
-        np.empty(len(point)),
-        np.empty((len(point), outputs.shape[1] - 2)),
-    )
-    for row, output in enumerate(outputs):
-        mean[row] = min(max(point[row] + _SHIFT * typical[row] * output[0], 0.0), 1.0)
-        sigma[row], total = np.sqrt(2) * typical[row] * _positive(output[1]), 0.0
-        for member in range(weights.shape[1]):
-            weights[row, member] = _positive(output[2 + member])
-            total += weights[row, member]
+    return _parameters(outputs, np.exp(np.minimum(np.maximum(outputs[:, 1:], -20), 20)), point, typical)
+
+
+@compiled
+def _parameters(
+    outputs: Floats, positive: Floats, point: Floats, typical: Floats
+) -> tuple[Floats, Floats, Floats]:
+    mean, sigma, weights = np.empty(len(point)), np.empty(len(point)), positive[:, 1:].copy()
+    for row in range(len(point)):
+        mean[row] = min(max(point[row] + _SHIFT * typical[row] * outputs[row, 0], 0.0), 1.0)
+        sigma[row], total = np.sqrt(2) * typical[row] * positive[row, 0], weights[row].sum()
         for member in range(weights.shape[1]):
             weights[row, member] /= total
     return mean, sigma, weights
-
-
-@compiled
-def _positive(output: float) -> float:
-    return float(np.exp(min(max(output, -20.0), 20.0)))
 
 
 def _explanatory(context: Context) -> Floats:
@@ -171,7 +166,7 @@ def _explanatory(context: Context) -> Floats:
 @compiled
 def _tamed(plain: Floats, features: Floats) -> Floats:
     """Square roots tame the long tails. `fresh` lets the last readings count for less as the lead grows."""
-    table = np.empty((len(features), _TAMED + features.shape[1]))
+    table = np.empty((_TAMED + features.shape[1], len(features))).T
     for index, row in enumerate(table):
         point, lead_h, disagreement, volatility, latest, last_error, no_power, no_weather = plain[:, index]
         fresh, change = np.exp(-lead_h / 4), latest - point

@@ -35,8 +35,6 @@ class Context:
     """[row, input]: a handful of raw explanatory variables, the most telling first."""
     features: Floats
     """[row, feature]: whatever else may tell how uncertain a forecast is."""
-    unrest: Floats
-    """How much the forecast wind changes in an hour around then, in m/s."""
 
     @property
     def missing(self) -> Ints:

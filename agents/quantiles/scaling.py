@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from agents.arrays import Floats, compiled
+from agents.arrays import Floats
 from agents.stored import stored
 
 _LARGEST = 4.0
@@ -19,18 +19,8 @@ class Scaling:
     factor: Floats
 
     def __call__(self, values: Floats) -> Floats:
-        """[row, column]. Columns that have been added since the fit are left out."""
-        return _scores(values, self.mean, self.factor)
-
-
-@compiled
-def _scores(values: Floats, mean: Floats, factor: Floats) -> Floats:
-    scores = np.empty((len(values), len(mean)))
-    for row in range(len(values)):
-        for column in range(len(mean)):
-            score = (values[row, column] - mean[column]) * factor[column]
-            scores[row, column] = 0.0 if np.isnan(score) else min(max(score, -_LARGEST), _LARGEST)
-    return scores
+        scores = ((values - self.mean) * self.factor).clip(-_LARGEST, _LARGEST)
+        return np.where(np.isnan(scores), 0.0, scores)
 
 
 def fit_scaling(values: Floats) -> Scaling:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import expit
 
-from agents.arrays import Flags, Floats
+from agents.arrays import Flags, Floats, compiled
 
 FREEDOM = 20
 """The first two inputs, which set the level and the slope, are penalised this many times less."""
@@ -12,15 +12,16 @@ MARGIN = 0.004
 """Keeps the log-odds finite, and alike for few scenarios and for many."""
 
 
+@compiled
 def log_odds(share: Floats) -> Floats:
     return np.log((share + MARGIN) / (1 - share + MARGIN))
 
 
 def calibrated(weights: Floats, share: Floats, inputs: Floats) -> Floats:
     """`weights` and `inputs` are [..., input]. Without weights, the share stands."""
-    if not weights.any():
+    if not np.count_nonzero(weights):
         return share
-    probability: Floats = expit(log_odds(share) + (weights * inputs).sum(axis=-1))
+    probability: Floats = expit(log_odds(share) + np.vecdot(weights, inputs))
     return probability
 
 

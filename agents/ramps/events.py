@@ -8,7 +8,7 @@ import numpy as np
 from agents.arrays import Floats, Ints, compiled
 from agents.clock import HOUR
 from agents.ramps.calibration import calibrated, log_odds
-from agents.ramps.opsda import Ramps, find_ramps, ramp_rule
+from agents.ramps.opsda import find_ramps, ramp_rule
 from agents.ramps.situation import Situation, behaviour, event_slack, tolerance, window_steps
 from agents.settings import SiteSettings
 from agents.stored import stored
@@ -61,12 +61,11 @@ def find_events(settings: SiteSettings, time: int, paths: Floats) -> list[Event]
     """The events that start in the window, in order of start. Probabilities are raw shares of scenarios."""
     step, scenarios = settings.step, paths.shape[1]
     ramps = find_ramps(paths, ramp_rule(settings.ramps, step))
-    groups = np.full(len(ramps.start), -1)
-    count = _group(ramps, len(paths), event_slack(settings), max(1.0, LEAST_SHARE * scenarios), groups)
+    groups, count = _group(*ramps, len(paths), event_slack(settings), max(1.0, LEAST_SHARE * scenarios))
     events = []
     for group in range(count):
         sign, members, on_time, spreads = _describe(
-            ramps, groups, group, window_steps(settings), tolerance(settings) // step, HOUR / step
+            *ramps[1:], groups, group, window_steps(settings), tolerance(settings) // step, HOUR / step
         )
         if members:
             start, duration, magnitude, rate = spreads.tolist()
@@ -129,22 +128,23 @@ def _saturated(value: float) -> float:
 
 @compiled
 def _describe(
-    ramps: Ramps, groups: Ints, group: int, window: int, slack: int, per_hour: float
+    start: Ints, end: Ints, change: Floats, groups: Ints, group: int, window: int, slack: int, per_hour: float
 ) -> tuple[int, int, int, Floats]:
     """A group's sign, members, those on time, and [feature, quantile]. None if it starts after the window."""
-    features, members, sign = np.empty((4, len(groups))), 0, 1
-    for k in range(len(groups)):
-        if groups[k] == group:
-            length, size = ramps.end[k] - ramps.start[k], abs(ramps.change[k])
-            features[0, members], features[1, members] = ramps.start[k], length
-            features[2, members], features[3, members] = size, size / length * per_hour
-            members, sign = members + 1, 1 if ramps.change[k] > 0 else -1
+    own, members = np.empty(len(groups) + 1, np.int64), 0
+    for k in range(len(groups)):  # Without a branch, which the processor would often guess wrong.
+        own[members], members = k, members + (groups[k] == group)
+    features, sign = np.empty((4, members)), 1 if change[own[0]] > 0 else -1
+    for member, k in enumerate(own[:members]):
+        length, size = end[k] - start[k], abs(change[k])
+        features[0, member], features[1, member] = start[k], length
+        features[2, member], features[3, member] = size, size / length * per_hour
     spreads = np.empty((4, len(QUANTILES)))
     for feature in range(4):
-        spreads[feature] = quantiles_of(features[feature, :members])
+        spreads[feature] = quantiles_of(features[feature])
         if spreads[0, 1] >= window:
             return sign, 0, 0, spreads
-    return sign, members, int((np.abs(features[0, :members] - spreads[0, 1]) <= slack).sum()), spreads
+    return sign, members, int((np.abs(features[0] - spreads[0, 1]) <= slack).sum()), spreads
 
 
 @compiled
@@ -157,35 +157,37 @@ def quantiles_of(values: Floats) -> Floats:
     counts = np.zeros(_BINS + 1, np.int64)
     for index in bins:
         counts[index] += 1
-    found, index, before = np.empty(len(QUANTILES)), 0, 0
+    found, inside, index, before = np.empty(len(QUANTILES)), np.empty(len(values) + 1), 0, 0
     for place, level in enumerate(QUANTILES):
         rank = int(level * len(values))
         while before + counts[index] <= rank:
             before, index = before + counts[index], index + 1
-        inside, taken, alike = np.empty(counts[index]), 0, True
+        taken, alike = 0, True
         for k in range(len(values)):
-            if bins[k] == index:
-                inside[taken] = values[k]
-                taken, alike = taken + 1, alike and values[k] == inside[0]
-        found[place] = inside[0] if alike else np.sort(inside)[rank - before]
+            inside[taken], taken = values[k], taken + (bins[k] == index)
+        for k in range(taken):
+            alike &= inside[k] == inside[0]
+        found[place] = inside[0] if alike else np.sort(inside[:taken])[rank - before]
     return found
 
 
 @compiled
-def _group(ramps: Ramps, steps: int, slack: int, least: float, groups: Ints) -> int:
-    """Number the groups of ramps, and return how many there are.
+def _group(
+    series: Ints, start: Ints, end: Ints, change: Floats, steps: int, slack: int, least: float
+) -> tuple[Ints, int]:
+    """Each ramp's group, or -1, and how many groups there are.
 
     The step near which most ungrouped ramps pass is the core of an event. Each scenario gives the
     event its ramp nearest to the core, if at most `slack` steps lie between them.
     """
-    count = 0
+    groups, count = np.full(len(series), -1), 0
     for sign in (1.0, -1.0):
         for _ in range(MOST_EVENTS):
             passing = np.zeros(steps, np.int64)
             for k in range(len(groups)):
-                if groups[k] < 0 and sign * ramps.change[k] > 0:
-                    passing[max(ramps.start[k] - slack, 0)] += 1
-                    passing[min(ramps.end[k] + slack, steps - 1)] -= 1
+                is_free = (groups[k] < 0) & (sign * change[k] > 0)
+                passing[max(start[k] - slack, 0)] += is_free
+                passing[min(end[k] + slack, steps - 1)] -= is_free
             core = 0
             for step in range(1, steps):
                 passing[step] += passing[step - 1]
@@ -195,13 +197,12 @@ def _group(ramps: Ramps, steps: int, slack: int, least: float, groups: Ints) -> 
                 break
             previous = -1
             for k in range(len(groups)):
-                if groups[k] >= 0 or sign * ramps.change[k] < 0:
-                    continue
-                if ramps.start[k] <= core + 1 + slack and ramps.end[k] >= core - slack:
-                    if previous >= 0 and ramps.series[previous] == ramps.series[k]:
-                        if ramps.start[k] - core > core - ramps.end[previous] + 1:
+                is_free = (groups[k] < 0) & (sign * change[k] > 0)
+                if is_free & (start[k] <= core + 1 + slack) & (end[k] >= core - slack):
+                    if previous >= 0 and series[previous] == series[k]:
+                        if start[k] - core > core - end[previous] + 1:
                             continue
                         groups[previous] = -1
                     groups[k], previous = count, k
             count += 1
-    return count
+    return groups, count

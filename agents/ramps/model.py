@@ -1,19 +1,23 @@
 """What is learned about a site's ramps, and how."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
 from agents.arrays import Floats
 from agents.hindcast import Hindcast
 from agents.intake.history import RECENT
+from agents.messages.forecast import WindTrend
 from agents.ramps import copula
 from agents.ramps.calibration_cases import CalibrationCases
+from agents.ramps.cues import CUES, cues_of
 from agents.ramps.error_model import ErrorModel, fit_error_model
 from agents.ramps.events import EventCalibration
 from agents.ramps.risk import RISK_INPUTS, risk_grid
 from agents.ramps.scenarios import draw_scenarios, normal_scores, seeded
-from agents.ramps.situation import Situation, from_now, in_window, reach, tolerance
+from agents.ramps.situation import Situation, from_now, reach, tolerance
 from agents.settings import SiteSettings
 from agents.stored import stored
 
@@ -36,11 +40,12 @@ class RampModel:
     errors: ErrorModel | None
     risk_weights: Floats
     events: EventCalibration
-    usual_unrest: float | None = None
+    usual_cues: tuple[float, ...] = (0.0,) * CUES
 
-    def stir(self, unrest: float | None) -> float:
-        """Wind that is not known counts as usual."""
-        return 0.0 if unrest is None or self.usual_unrest is None else unrest - self.usual_unrest
+    def cues(self, trend: WindTrend | None) -> list[float]:
+        """Less the usual. What is not known counts as usual."""
+        cues = zip(cues_of(trend), self.usual_cues, strict=True)
+        return [0.0 if math.isnan(cue) else cue - usual for cue, usual in cues]
 
 
 def meaning(settings: SiteSettings) -> str:
@@ -87,14 +92,13 @@ def fit_ramp_model(settings: SiteSettings, hindcast: Hindcast) -> RampModel:
     recent = history.recent(times, RECENT // settings.step)
     if settings.weather_only:
         recent[:] = np.nan
-    unrest = in_window(settings, hindcast.unrest[complete])
-    usual = float(np.nanmean(unrest)) if np.isfinite(unrest).any() else None
-    stirs = np.nan_to_num(unrest - (usual or 0)).tolist()
+    trends = list(compress(hindcast.trends, complete))
+    usual = np.ma.masked_invalid([cues_of(trend) for trend in trends]).mean(axis=0).filled(0)
+    model = replace(generic, factor=factor, errors=errors, usual_cues=tuple(usual.tolist()))
     random = seeded(settings.name, history.end)
     cases = CalibrationCases(settings, history)
     for k, time in enumerate(times.tolist()):
         scores = normal_scores(factor, TRAINING_SCENARIOS, random)
         paths = draw_scenarios(recent[k, -1], quantiles[k], scores)
-        cases.add(Situation(time, paths, from_now(recent[k, -1], point[k]), recent[k], stirs[k]))
-    risk, events = cases.risk_weights(measured), cases.event_calibration(measured)
-    return RampModel(generic.made_for, factor, errors, risk, events, usual)
+        cases.add(Situation(time, paths, from_now(recent[k, -1], point[k]), recent[k], model.cues(trends[k])))
+    return replace(model, risk_weights=cases.risk_weights(measured), events=cases.event_calibration(measured))

@@ -60,16 +60,8 @@ def find_ramps(power: Floats, rule: Rule) -> Ramps:
     >>> ramps.start.tolist(), ramps.end.tolist(), ramps.change.tolist()
     ([1], [4], [0.5])
     """
-    columns = power[:, None] if power.ndim == 1 else power
-    # All series go end to end, each followed by a gap.
-    stride = len(columns) + 1
-    joined = np.empty((columns.shape[1], stride))
-    joined[:, :-1], joined[:, -1] = columns.T, np.nan
-    values = joined.ravel()
-    found = np.empty((2, len(values)), dtype=np.int64)
-    start, end = found[:, : _search(values, stride, rule, found)]
-    series = start // stride
-    return Ramps(series, start - series * stride, end - series * stride, values[end] - values[start])
+    columns = np.ascontiguousarray(power[:, None] if power.ndim == 1 else power, np.float64)
+    return Ramps(*_search(columns, rule))
 
 
 @compiled
@@ -147,25 +139,30 @@ def _trim(power: Floats, start: int, end: int, threshold: float) -> tuple[int, i
 
 
 @compiled
-def _search(power: Floats, longest_series: int, rule: Rule, found: Ints) -> int:
-    """Write the start and end of each ramp into a column of `found`, and return their number."""
-    cuts = np.empty(longest_series, np.int64)
-    best, ends = np.empty(longest_series, np.int64), np.empty(longest_series, np.int64)
-    slopes = np.empty(longest_series)
-    total = first = 0
-    while first < len(power):
-        gap, low, high = first, np.inf, -np.inf
-        while not np.isnan(power[gap]):
-            low, high = min(low, power[gap]), max(high, power[gap])
-            gap += 1
-        if high - low >= rule.threshold - ROUNDING:
-            count = swinging_door(power, first, gap - 1, rule, cuts, slopes)
-            _join(power, cuts, slopes, count, rule, best, ends)
-            i = 0
-            while i < count - 1:
-                if ends[i]:
-                    found[0, total], found[1, total] = _trim(power, cuts[i], cuts[ends[i]], rule.threshold)
-                    total += 1
-                i = max(ends[i], i + 1)
-        first = gap + 1
-    return total
+def _search(columns: Floats, rule: Rule) -> tuple[Ints, Ints, Ints, Floats]:
+    steps = len(columns)
+    found, changes, total = np.empty((3, columns.size), np.int64), np.empty(columns.size), 0
+    cuts, best, ends = np.empty(steps, np.int64), np.empty(steps, np.int64), np.empty(steps, np.int64)
+    # A gap follows the series, so that every stretch ends in one.
+    power, slopes = np.full(steps + 1, np.nan), np.empty(steps)
+    for series in range(columns.shape[1]):
+        for step in range(steps):
+            power[step] = columns[step, series]
+        first = 0
+        while first < steps:
+            gap, low, high = first, np.inf, -np.inf
+            while not np.isnan(power[gap]):
+                low, high = min(low, power[gap]), max(high, power[gap])
+                gap += 1
+            if high - low >= rule.threshold - ROUNDING:
+                count = swinging_door(power, first, gap - 1, rule, cuts, slopes)
+                _join(power, cuts, slopes, count, rule, best, ends)
+                i = 0
+                while i < count - 1:
+                    if ends[i]:
+                        start, end = _trim(power, cuts[i], cuts[ends[i]], rule.threshold)
+                        found[0, total], found[1, total], found[2, total] = series, start, end
+                        changes[total], total = power[end] - power[start], total + 1
+                    i = max(ends[i], i + 1)
+            first = gap + 1
+    return found[0, :total], found[1, :total], found[2, :total], changes[:total]

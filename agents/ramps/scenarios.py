@@ -3,8 +3,10 @@
 import hashlib
 import math
 from statistics import NormalDist
+from typing import Any
 
 import numpy as np
+from numpy.random.bit_generator import ISeedSequence
 
 from agents.arrays import LEVELS, Floats, compiled
 from agents.conditions.holds import Hold
@@ -28,15 +30,28 @@ _WIDEST_SCORE = 4.5
 _PLACES = np.array([_place(NormalDist().cdf(score)) for score in np.linspace(-1, 1, 3601) * _WIDEST_SCORE])
 
 
+class _Digest(ISeedSequence):
+    """Seeds straight from a hash, as NumPy's own mixing takes as long as drawing the scenarios."""
+
+    def __init__(self, text: str) -> None:
+        self._hash = hashlib.shake_128(text.encode())
+
+    def generate_state(self, n_words: int, dtype: Any = np.uint32) -> Any:
+        return np.frombuffer(self._hash.digest(n_words * np.dtype(dtype).itemsize), dtype)
+
+
 def seeded(site: str, time: int) -> np.random.Generator:
-    digest = hashlib.blake2b(f"{site}/{time}".encode(), digest_size=8).digest()
-    return np.random.default_rng(int.from_bytes(digest))
+    seed: Any = _Digest(f"{site}/{time}")  # NumPy's stubs omit this documented kind of seed.
+    return np.random.Generator(np.random.PCG64(seed))
 
 
 def normal_scores(factor: Floats, count: int, random: np.random.Generator) -> Floats:
     """[lead, scenario], correlated by a Cholesky factor. Mirrored pairs cancel part of the sampling noise."""
-    half = factor @ random.standard_normal((len(factor), count // 2))
-    return np.concatenate([half, -half], axis=1)
+    half = count // 2
+    scores = np.empty((len(factor), 2 * half))
+    np.matmul(factor, random.standard_normal((len(factor), half)), out=scores[:, :half])
+    np.negative(scores[:, :half], out=scores[:, half:])
+    return scores
 
 
 def draw_scenarios(start: float, quantiles: Floats, scores: Floats) -> Floats:

@@ -1,12 +1,14 @@
 """What the ramp model knows at one issue time, alike in training and in operation."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from agents.arrays import Floats, compiled
 from agents.clock import HOUR
+from agents.ramps.cues import CUES
 from agents.settings import SiteSettings
 
 OVERRUN = 6
@@ -16,14 +18,14 @@ OVERRUN = 6
 class Situation(NamedTuple):
     """Per unit. `paths` [step, scenario] and `point` start at the issue time, and `recent` ends at it.
 
-    `stir` is by how much the forecast wind is more restless than is usual at the site, in m/s an hour.
+    `cues` are those of the wind's trend, less what is usual at the site.
     """
 
     time: int
     paths: Floats
     point: Floats
     recent: Floats
-    stir: float = 0.0
+    cues: Sequence[float] = (0.0,) * CUES
 
 
 class Behaviour(NamedTuple):
@@ -48,11 +50,6 @@ def window_steps(settings: SiteSettings) -> int:
 def reach(settings: SiteSettings) -> int:
     """How many leads of a forecast the ramp model reads."""
     return min(window_steps(settings) + OVERRUN, settings.leads)
-
-
-def in_window(settings: SiteSettings, by_lead: Floats) -> Floats:
-    """The value in the middle of the window, from [..., lead]."""
-    return by_lead[..., (window_steps(settings) - 1) // 2]
 
 
 def tolerance(settings: SiteSettings) -> int:

@@ -8,6 +8,7 @@ from agents.arrays import LEVELS
 from agents.clock import HOUR
 from agents.hindcast import Hindcast
 from agents.intake.history import History
+from agents.messages.forecast import WindTrend
 from agents.ramps.model import fit_ramp_model
 from agents.settings import SiteSettings
 from tests.agents.ramps.world import MIDNIGHT, forecast, play
@@ -26,7 +27,7 @@ def scenarios(memory, stated_spread=SPREAD, **ramps):
     history = History(MIDNIGHT, HOUR, power, np.ones(HOURS, bool), ())
     quantiles = np.broadcast_to(stats.norm.ppf(LEVELS, 0.5, stated_spread), (HOURS, LEADS, 99))
     point = np.full((HOURS, LEADS), 0.5)
-    model = fit_ramp_model(site, Hindcast(history, history.times, point, quantiles, point * np.nan))
+    model = fit_ramp_model(site, Hindcast(history, history.times, point, quantiles, (None,) * len(point)))
     outlooks, _, _ = play((forecast([0.5], [0.5], at, stated_spread, site) for at in range(50)), site, model)
     return np.concatenate([outlook.scenarios for outlook in outlooks]).T[1:]
 
@@ -49,23 +50,33 @@ def test_ggmm_margins_follow_the_errors_and_not_the_published_quantiles(margins,
     assert paths.mean(axis=1) == pytest.approx(0.5, abs=0.02)
 
 
-def test_risk_follows_the_unrest_of_the_forecast_wind_where_ramps_did():
+@pytest.mark.parametrize(
+    ("field", "quiet", "rough"),
+    [
+        ("unrest", 0.5, 1.5),
+        ("direction", 350, 170),
+        ("veer", -20, 40),
+        ("revision", 1, -1),
+        ("revision_size", 1, 2),
+    ],
+)
+def test_risk_follows_the_trend_of_the_forecast_wind_where_ramps_did(field, quiet, rough):
     site, hours = SiteSettings(name="north", horizon=LEADS * HOUR), 3000
-    restless = np.arange(hours) // 100 % 2
-    power = 0.5 + np.random.default_rng(0).normal(0, 0.02 + 0.06 * restless)
+    is_rough = np.arange(hours) // 100 % 2
+    power = 0.5 + np.random.default_rng(0).normal(0, 0.02 + 0.06 * is_rough)
     history = History(MIDNIGHT, HOUR, power, np.ones(hours, bool), ())
     quantiles = np.broadcast_to(stats.norm.ppf(LEVELS, 0.5, SPREAD), (hours, LEADS, 99))
-    point = np.full((hours, LEADS), 0.5)
-    model = fit_ramp_model(
-        site, Hindcast(history, history.times, point, quantiles, point + restless[:, None])
+    trends = [WindTrend(**{"revision": 0, "revision_size": 1, field: value}) for value in (quiet, rough)]
+    past = Hindcast(
+        history, history.times, np.full((hours, LEADS), 0.5), quantiles, [trends[k] for k in is_rough]
     )
+    model = fit_ramp_model(site, past)
 
-    def risk(unrest):
-        message = forecast([0.5], [0.5], 0, SPREAD, site).model_copy(update={"unrest": unrest})
+    def risk(trend):
+        message = forecast([0.5], [0.5], 0, SPREAD, site).model_copy(update={"trend": trend})
         return play([message], site, model)[0][0].risk[0].probability
 
-    assert risk(None) == risk(1.0)
-    assert 1.15 * risk(0.5) < risk(None) < risk(1.5) / 1.15
+    assert 1.15 * risk(trends[0]) < risk(None) < risk(trends[1]) / 1.15
 
 
 @pytest.mark.parametrize(("real", "rises"), [(3 * SPREAD, True), (SPREAD, False)])

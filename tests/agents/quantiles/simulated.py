@@ -31,7 +31,6 @@ def forecasts(issues, leads_h=(1, 12), seed=0, scale=1.0, missing=0.0):
         no_weather=no_weather,
         inputs=np.column_stack([15 * point, random.normal(size=count)]),
         features=random.normal(size=(count, 2)),
-        unrest=np.full(count, np.nan),
     )
     truth = point[:, None] + sigma[:, None] * stats.norm.ppf(LEVELS)
     return context, random.normal(point, sigma).clip(0, 1), truth.clip(0, 1)

@@ -33,8 +33,8 @@ def test_draws_depend_on_site_and_time_alone():
 
 
 def test_fit_recovers_correlation_and_range():
-    outcomes = stats.norm.cdf(normal_scores(FACTOR, 8000, seeded("north", 0)).T)
-    fitted = fit_correlation(np.broadcast_to(LEVELS, (8000, 4, 99)), outcomes, HOUR)
+    outcomes = stats.norm.cdf(normal_scores(FACTOR, 20000, seeded("north", 0)).T)
+    fitted = fit_correlation(np.broadcast_to(LEVELS, (20000, 4, 99)), outcomes, HOUR)
     assert fitted == pytest.approx(CORRELATION, abs=0.03)
     assert fit_range(fitted) == pytest.approx(3, rel=0.1)
 

@@ -81,7 +81,7 @@ class Farm:
         quantiles = self.point[:steps, :, None] + self.spread[:, None] * norm.ppf(LEVELS)
         history = self.history.until(MIDNIGHT + steps * self.site.step)
         point = self.point[:steps].clip(0, 1)
-        return Hindcast(history, history.times[:steps], point, quantiles.clip(0, 1), point * np.nan)
+        return Hindcast(history, history.times[:steps], point, quantiles.clip(0, 1), (None,) * steps)
 
     def forecasts(self, steps):
         for at in steps:
