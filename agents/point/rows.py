@@ -112,7 +112,7 @@ def _of_context(
     """The fields of `Rows.context` that take working out."""
     count = len(features)
     lead_h, readings = np.empty(count), np.full((3, count), np.nan)
-    inputs, uncertainty = np.empty((_INPUTS, count)).T, np.empty((_UNCERTAINTY, count)).T
+    inputs, uncertainty = np.empty((count, _INPUTS)), np.empty((count, _UNCERTAINTY))
     for index, row in enumerate(features):
         lead_h[index] = (valid_time[index] - issue_time[index]) / HOUR + row[Feature.GAP_H]
         if not row[Feature.NO_POWER]:

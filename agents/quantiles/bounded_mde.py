@@ -166,7 +166,7 @@ def _explanatory(context: Context) -> Floats:
 @compiled
 def _tamed(plain: Floats, features: Floats) -> Floats:
     """Square roots tame the long tails. `fresh` lets the last readings count for less as the lead grows."""
-    table = np.empty((_TAMED + features.shape[1], len(features))).T
+    table = np.empty((len(features), _TAMED + features.shape[1]))
     for index, row in enumerate(table):
         point, lead_h, disagreement, volatility, latest, last_error, no_power, no_weather = plain[:, index]
         fresh, change = np.exp(-lead_h / 4), latest - point
