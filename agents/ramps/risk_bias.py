@@ -16,8 +16,8 @@ from agents.stored import stored
 
 _KEPT = 1 - 1 / 300
 """From one judged hour to the next."""
-_PRIOR = 250.0
-"""The variance that no bias at all counts for: about a month of tables at a typical farm."""
+_PRIOR = 100.0
+"""The variance that no bias at all counts for: about twelve days of tables at a typical farm."""
 
 
 @stored("risk_bias")
