@@ -9,12 +9,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from functools import reduce
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from agents.arrays import Flags
 from stream.record.folder import (
     DamagedFile,
     Piece,
@@ -38,14 +39,24 @@ class WriterBusy(Exception):
     """Another process is writing. Try again later."""
 
 
+class _Limits(NamedTuple):
+    kept_from: Mapping[str, int]
+    otherwise: int
+
+    def exclude(self, table: RecordTable[Any], rows: pa.Table) -> Flags:
+        sites, times = pa.array(list(self.kept_from), pa.string()), [*self.kept_from.values(), self.otherwise]
+        place = pc.index_in(rows["site"], sites).fill_null(-1).to_numpy()
+        return np.asarray(seconds_in(rows[table.time]) < np.array(times)[place])
+
+
 class RecordWriter:
     """Its methods raise WriterBusy, or OSError if the disk refuses."""
 
     def __init__(self, data: Path) -> None:
         self._folder = RecordFolder(data)
         self._last_keys: dict[str, dict[tuple[Piece, int], pa.Array]] = {}
-        self._expired: tuple[dict[str, int], int] | None = None
-        """The last limits, until a row is added that may be past them."""
+        self._expired: _Limits | None = None
+        """The last limits, until a row comes that they exclude."""
 
     def fill_in(self, messages: Sequence[object]) -> None:
         """Add those of the messages that belong in the record, and revise no row that it has."""
@@ -57,10 +68,9 @@ class RecordWriter:
         """Messages of any sites, as lines of JSON. One that the record has already changes nothing."""
         with self._alone():
             parsed = _distinct(table, table.parse(lines))
-            times = seconds_in(parsed[table.time])
-            if self._expired and times.min() < max([*self._expired[0].values(), self._expired[1]]):
+            if self._expired and self._expired.exclude(table, parsed).any():
                 self._expired = None
-            months = times.astype("datetime64[s]").astype("datetime64[M]")
+            months = seconds_in(parsed[table.time]).astype("datetime64[s]").astype("datetime64[M]")
             for month in np.unique(months):
                 folder = self._folder.path / table.name / str(month)
                 self._add(table, folder, parsed.filter(months == month), revises)
@@ -80,9 +90,9 @@ class RecordWriter:
 
     def expire(self, kept_from: Mapping[str, int], otherwise: int) -> None:
         """Drop each site's rows before its time in `kept_from`, and those of others before `otherwise`."""
-        if self._expired == (kept_from, otherwise):
+        limits, latest = _Limits(dict(kept_from), otherwise), max([*kept_from.values(), otherwise])
+        if limits == self._expired:
             return
-        sites, times = pa.array(list(kept_from), pa.string()), np.array([*kept_from.values(), otherwise])
         expired: set[str] = set()
         with self._alone():
             try:
@@ -90,16 +100,15 @@ class RecordWriter:
                     for month in self._folder.months(table):
                         _cleared(month)
                     # Oldest first: those are deleted whole, which works on a full disk.
-                    for piece in reversed(list(self._folder.pieces(table, until=int(times.max())))):
+                    for piece in reversed(list(self._folder.pieces(table, until=latest))):
                         keys = read(table, [piece], ["site", table.time])
-                        place = pc.index_in(keys["site"], sites).fill_null(-1).to_numpy()
-                        is_old = seconds_in(keys[table.time]) < times[place]
+                        is_old = limits.exclude(table, keys)
                         _drop(table, piece, is_old)
                         expired.update(keys["site"].filter(is_old).unique().to_pylist())
             finally:
                 if expired:
                     self._folder.note_expiries({site: kept_from.get(site, otherwise) for site in expired})
-        self._expired = dict(kept_from), otherwise
+        self._expired = limits
 
     def _add(self, table: RecordTable[Any], month: Path, parsed: pa.Table, revises: bool) -> None:
         written, times = _cleared(month), seconds_in(parsed[table.time])
@@ -187,7 +196,7 @@ def _groups(pieces: Sequence[Piece], full_bytes: int) -> list[list[Piece]]:
     return groups
 
 
-def _drop(table: RecordTable[Any], piece: Piece, rows: np.ndarray[Any, np.dtype[np.bool_]]) -> None:
+def _drop(table: RecordTable[Any], piece: Piece, rows: Flags) -> None:
     if rows.all():
         piece.path.unlink()
         with suppress(OSError):
