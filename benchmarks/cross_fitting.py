@@ -20,7 +20,8 @@ from agents.methods import METHODS
 from agents.point.fitting import fit_point
 from agents.point.folds import COUNT, Folds
 from agents.quantiles.methods import fit_quantiles
-from agents.ramps.model import fit_ramp_model, reach
+from agents.ramps.model import fit_ramp_model
+from agents.ramps.situation import reach
 from agents.scoring.quantiles import tally
 
 

@@ -5,7 +5,7 @@ from typing import Literal
 from agents.alerts.big_ramps import severity
 from agents.alerts.book import Turn
 from agents.clock import DAY, HOUR, MINUTE, to_datetime
-from agents.messages.base import decimals, message_id
+from agents.messages.base import decimals, id_stamp, message_id
 from agents.messages.ramps import Alert, Direction, MeasuredRamp, RampEvent
 from agents.ramps.events import Event
 from agents.settings import SiteSettings
@@ -55,7 +55,7 @@ def alert_message(settings: SiteSettings, now: int, turn: Turn) -> Alert:
         measured = MeasuredRamp(start=to_datetime(ramp.start), end=to_datetime(ramp.end), magnitude=magnitude)
     return Alert(
         site=settings.name,
-        id=f"{alert_id}/{to_datetime(now):%Y%m%dT%H%MZ}",
+        id=f"{alert_id}/{id_stamp(now)}",
         alert_id=alert_id,
         status=_status(turn),
         issue_time=to_datetime(now),

@@ -80,11 +80,11 @@ def message_id(site: str, kind: str, time: int) -> str:
     >>> message_id("north", "forecast", 1277942400)
     'north/forecast/20100701T0000Z'
     """
-    return f"{site}/{kind}/{_stamp(time)}"
+    return f"{site}/{kind}/{id_stamp(time)}"
 
 
 @lru_cache(maxsize=64)
-def _stamp(time: int) -> str:
+def id_stamp(time: int) -> str:
     at = to_datetime(time)
     return f"{at.year}{at.month:02}{at.day:02}T{at.hour:02}{at.minute:02}Z"
 

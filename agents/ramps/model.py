@@ -21,8 +21,6 @@ from agents.ramps.situation import Situation, from_now, reach, tolerance
 from agents.settings import SiteSettings
 from agents.stored import stored
 
-__all__ = ["RampModel", "fit_ramp_model", "generic_ramp_model", "reach"]
-
 FEWEST_ISSUES = 100
 TRAINING_SCENARIOS = 200
 

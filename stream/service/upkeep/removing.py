@@ -7,7 +7,9 @@ from collections.abc import Awaitable, Callable
 from datetime import timedelta
 from typing import NamedTuple
 
+from agents.clock import to_seconds
 from agents.errors import GustlineError
+from agents.messages.base import id_stamp
 from agents.messages.ramps import Alert
 from state.removal import delete_site
 from state.status import read_statuses
@@ -69,7 +71,7 @@ def _end_of(alert: Alert) -> Alert:
     moment = alert.issue_time + timedelta(minutes=1)
     return alert.model_copy(
         update={
-            "id": f"{alert.alert_id}/{moment:%Y%m%dT%H%MZ}",
+            "id": f"{alert.alert_id}/{id_stamp(to_seconds(moment))}",
             "issue_time": moment,
             "status": "cancelled",
             "text": "The site has been removed, so this ramp is no longer followed.",
