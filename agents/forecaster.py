@@ -19,6 +19,7 @@ from agents.point.fallback import beyond_training, shortfall, widened
 from agents.point.fitting import Backcaster, fit_point, require_enough
 from agents.point.generic import GenericCurve
 from agents.point.model import PointModel, issues_of
+from agents.point.pool import disagreement
 from agents.point.rows import Issues, Rows, rows_of
 from agents.point.selector import Selector, new_selector, remember, reward
 from agents.point.trend import wind_trends
@@ -140,7 +141,7 @@ def loss_since(settings: SiteSettings, forecaster: Forecaster, history: History,
     model = forecaster.point
     rows = _every_lead(model.issues(settings, history, times), np.arange(len(times)), settings.leads)
     forecasts = model.forecasts(rows)
-    context = rows.context(forecasts[:, model.first], forecasts.std(axis=1))
+    context = rows.context(forecasts[:, model.first], disagreement(forecasts))
     return float(pinball(forecaster.quantiles.quantiles(context.take(known)), measured[known]).mean())
 
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from agents.arrays import Flags, Floats, compiled
 from agents.conditions.response import POWER_EDGES, SPEED_NODES, Breeze, Response
+from agents.kernels import put
 from agents.stored import stored
 
 
@@ -38,6 +39,7 @@ _WEATHER, _FARM = slice(_FIRST_WEATHER, _FIRST_FARM), slice(_FIRST_FARM, -1)
 _ONSET = np.where(_TABLE[:, 2] < 1, 2e-5, 1e-8)
 _ONSET[:_FIRST_WEATHER] = 4e-4
 """The chance, in any hour, that each explanation takes over. Seasons often mimic a weather fault."""
+_NO_ONSET = 1 - _ONSET.sum()
 _WORTH_OF_AN_HOUR = 0.3
 """Errors last for hours, so an hour is less than one piece of evidence."""
 _WORTH_OF_A_CALM = 0.1
@@ -121,29 +123,65 @@ def _follow(
     outputs: Floats,
 ) -> tuple[Floats, Floats]:
     all_chances, strains = np.empty((len(speeds), len(chances))), np.empty((len(speeds), 2))
-    weather = slice(_FIRST_WEATHER, _FIRST_FARM)
-    for hour in range(len(speeds)):
-        speed, exposure, output = speeds[hour], exposures[hour], outputs[hour]
-        if not np.isnan(speed + output):
-            chances = chances * (1 - _ONSET.sum()) + _ONSET
-            edge = np.searchsorted(POWER_EDGES[1:-1], output)
-            low, high = POWER_EDGES[edge], POWER_EDGES[edge + 1] if edge + 2 < len(POWER_EDGES) else np.inf
-            worth = _WORTH_OF_AN_HOUR if edge else _WORTH_OF_A_CALM
-            likely = np.empty(len(chances))
+    for hour, now in enumerate(all_chances):
+        put(now, 0, chances)
+        put(strains[hour], 0, strain)
+        chances, strain = now, strains[hour]
+        if not np.isnan(speeds[hour] + outputs[hour]):
+            _weigh_power(chances, below, overall, speeds[hour], exposures[hour], outputs[hour])
+            _weigh_speed(chances, frequency, speeds[hour], exposures[hour])
+            total = chances.sum()
             for index in range(len(chances)):
-                scale, shift, gain = _TABLE[index]
-                true = (speed - shift) / scale * exposure
-                between = _below(below, overall, true, high / gain) - _below(below, overall, true, low / gain)
-                chances[index] *= (between + _FREAK / len(POWER_EDGES)) ** worth
-                likely[index] = np.interp(true, SPEED_NODES, frequency) / scale if true > -0.05 else 1e-4
-            # Power alone hardly tells a scale from a shift, but the speeds themselves do. They must not
-            # count against the weather as such: a calm week is no fault.
-            sorted_out = chances[weather] * likely[weather] ** _WORTH_OF_A_SPEED
-            chances[weather] = sorted_out * (chances[weather].sum() / sorted_out.sum())
-            chances /= chances.sum()
-            strain = strain + ((chances[:, None] * _SEVERITY).sum(axis=0) - strain) / _STRAIN_MEMORY_H
-        all_chances[hour], strains[hour] = chances, strain
+                chances[index] /= total
+            for kind in range(2):
+                severity = 0.0
+                for index in range(len(chances)):
+                    severity += chances[index] * _SEVERITY[index, kind]
+                strain[kind] += (severity - strain[kind]) / _STRAIN_MEMORY_H
     return all_chances, strains
+
+
+@compiled
+def _weigh_power(
+    chances: Floats, below: Floats, overall: Floats, speed: float, exposure: float, output: float
+) -> None:
+    edge = _power_bin(output)
+    low, high = POWER_EDGES[edge], POWER_EDGES[edge + 1] if edge + 2 < len(POWER_EDGES) else np.inf
+    worth = _WORTH_OF_AN_HOUR if edge else _WORTH_OF_A_CALM
+    for index in range(len(chances)):
+        scale, shift, gain = _TABLE[index]
+        true = (speed - shift) / scale * exposure
+        between = _below(below, overall, true, high / gain) - _below(below, overall, true, low / gain)
+        before = chances[index] * _NO_ONSET + _ONSET[index]
+        chances[index] = before * (between + _FREAK / len(POWER_EDGES)) ** worth
+
+
+@compiled
+def _weigh_speed(chances: Floats, frequency: Floats, speed: float, exposure: float) -> None:
+    """Power alone hardly tells a scale from a shift, but the speeds themselves do.
+
+    They must not count against the weather as such: a calm week is no fault.
+    """
+    before = after = 0.0
+    for index in range(_FIRST_WEATHER, _FIRST_FARM):
+        scale, shift, _ = _TABLE[index]
+        true = (speed - shift) / scale * exposure
+        place = min(max(true / SPEED_NODES[1], 0.0), len(SPEED_NODES) - 1)
+        node = min(int(place), len(SPEED_NODES) - 2)
+        density = frequency[node] + (place - node) * (frequency[node + 1] - frequency[node])
+        before += chances[index]
+        chances[index] *= (density / scale if true > -0.05 else 1e-4) ** _WORTH_OF_A_SPEED
+        after += chances[index]
+    for index in range(_FIRST_WEATHER, _FIRST_FARM):
+        chances[index] *= before / after
+
+
+@compiled
+def _power_bin(output: float) -> int:
+    edge = 0
+    while edge + 2 < len(POWER_EDGES) and POWER_EDGES[edge + 1] < output:
+        edge += 1
+    return edge
 
 
 @compiled
@@ -151,7 +189,7 @@ def _below(below: Floats, overall: Floats, speed: float, output: float) -> float
     """The chance of less than `output` at a speed, or at any speed if that is NaN."""
     if output >= 1:
         return 1.0
-    edge = np.searchsorted(POWER_EDGES[1:-1], output)
+    edge = _power_bin(output)
     up = (output - POWER_EDGES[edge]) / (POWER_EDGES[edge + 1] - POWER_EDGES[edge])
     if np.isnan(speed):
         return float((1 - up) * overall[edge] + up * overall[edge + 1])

@@ -10,6 +10,7 @@ from agents.arrays import Floats, compiled
 from agents.clock import DAY, HOUR
 from agents.conditions.holds import Hold
 from agents.intake.history import RECENT
+from agents.kernels import order_statistic
 from agents.stored import stored
 
 LOOK_BACK = 12 * HOUR
@@ -140,9 +141,17 @@ def _scan(
                 start = start if oddness >= 1 else now + 1
             else:
                 start = _start_of_line(output, expected, now, step, change, repeats)
-            level = float(np.nanmedian(output[start : now + 1])) if start <= now else np.nan
+            level = _median(output[start : now + 1]) if start <= now else np.nan
         levels[start : now + 1] = level
     return levels
+
+
+@compiled
+def _median(output: Floats) -> float:
+    known, count = np.empty(len(output)), 0
+    for value in output:
+        known[count], count = value, count + (not np.isnan(value))
+    return (order_statistic(known[:count], (count - 1) // 2) + order_statistic(known[:count], count // 2)) / 2
 
 
 @compiled

@@ -11,6 +11,7 @@ import numpy as np
 from agents.arrays import Columns, Flags, Floats, Ints, compiled
 from agents.clock import DAY, HOUR
 from agents.intake.weather_windows import AROUND
+from agents.kernels import put
 from agents.point.curve import DESCRIBED, EXPECTED, SPEED_UNREST, SPREAD, UNREST, WIND_SPREAD
 from agents.point.wind import Wind
 
@@ -124,7 +125,7 @@ def feature_rows(
         hourly = no_weather if row[Feature.NO_WEATHER] else by_window[window]
         past = (issue, hidden[index, 0], row[Feature.NO_WEATHER] > 0)
         if past == last_past:
-            row[: Feature.BASELINE] = features[index - 1, : Feature.BASELINE]
+            put(row, 0, features[index - 1, : Feature.BASELINE])
         else:
             _describe_past(row, no_readings if hidden[index, 0] else recent[issue], hourly, now, step, mean)
         last_past = past
@@ -153,15 +154,16 @@ def raw_rows(features: Floats, by_window: Floats, timing: Ints) -> Floats:
     for index in range(len(timing)):
         row, (_, window, now, valid, _) = features[index], timing[index]
         past = raw[index, len(OF_LEAD) : len(OF_LEAD) + of_past]
-        raw[index, : len(OF_LEAD)], past[: len(OF_READINGS)] = row[OF_LEAD], row[OF_READINGS]
+        put(raw[index], put(raw[index], 0, row[OF_LEAD]), row[OF_READINGS])
         if not row[Feature.NO_WEATHER]:
             wind = by_window[window, (valid + HOUR // 2) // HOUR, DESCRIBED:]
-            raw[index, -len(wind) :] = wind
+            put(raw[index], len(OF_LEAD) + 2 * of_past, wind)
             for place, channel in enumerate(_OF_WIND_NOW):
                 at_issue = _at(by_window[window], DESCRIBED + channel, now, wind[channel])
                 past[len(OF_READINGS) + 2 * place] = at_issue
                 past[len(OF_READINGS) + 2 * place + 1] = wind[channel] - at_issue
-        raw[index, len(OF_LEAD) + of_past : len(OF_LEAD) + 2 * of_past] = row[Feature.FADE] * past
+        for place, value in enumerate(past):
+            raw[index, len(OF_LEAD) + of_past + place] = row[Feature.FADE] * value
     return raw
 
 

@@ -13,7 +13,7 @@ from agents.methods import Method
 from agents.point.curve import fit_curve
 from agents.point.folds import Folds
 from agents.point.model import PointModel, issues_of, joined
-from agents.point.pool import DIRECT, POOLS, CrossFit, blend_weights, cross_fit
+from agents.point.pool import DIRECT, POOLS, CrossFit, blend_weights, cross_fit, disagreement
 from agents.point.rows import Issues, Rows, rows_of
 from agents.quantiles.context import Context
 from agents.settings import SiteSettings
@@ -46,7 +46,7 @@ class Backcaster:
             of_direct = self.direct.predict(rows.raw, folds) if self.direct else None
             members = joined(rows, self.fit.predict(rows.inputs, folds), of_direct)
         forecasts = self.model.forecasts(rows, members)
-        return rows.context(forecasts[:, self.model.first], forecasts.std(axis=1))
+        return rows.context(forecasts[:, self.model.first], disagreement(forecasts))
 
 
 def fit_point(settings: SiteSettings, method: Method, history: History) -> tuple[Backcaster, Rows, Floats]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from agents.arrays import Floats, Ints, compiled
 from agents.clock import HOUR
+from agents.kernels import order_statistic, put
 from agents.ramps.calibration import calibrated, log_odds
 from agents.ramps.opsda import find_ramps, ramp_rule
 from agents.ramps.situation import Situation, behaviour, event_slack, tolerance, window_steps
@@ -141,15 +142,18 @@ def _describe(
         features[2, member], features[3, member] = size, size / length * per_hour
     spreads = np.empty((4, len(QUANTILES)))
     for feature in range(4):
-        spreads[feature] = quantiles_of(features[feature])
+        put(spreads[feature], 0, quantiles_of(features[feature]))
         if spreads[0, 1] >= window:
             return sign, 0, 0, spreads
-    return sign, members, int((np.abs(features[0] - spreads[0, 1]) <= slack).sum()), spreads
+    on_time = 0
+    for first in features[0]:
+        on_time += abs(first - spreads[0, 1]) <= slack
+    return sign, members, on_time, spreads
 
 
 @compiled
 def quantiles_of(values: Floats) -> Floats:
-    """The `QUANTILES` as order statistics. Only the bin of a histogram that holds each is sorted."""
+    """The `QUANTILES` as order statistics. Only the bin of a histogram that holds each is searched."""
     low, high = values[0], values[0]
     for value in values:
         low, high = min(low, value), max(high, value)
@@ -162,12 +166,10 @@ def quantiles_of(values: Floats) -> Floats:
         rank = int(level * len(values))
         while before + counts[index] <= rank:
             before, index = before + counts[index], index + 1
-        taken, alike = 0, True
+        taken = 0
         for k in range(len(values)):
             inside[taken], taken = values[k], taken + (bins[k] == index)
-        for k in range(taken):
-            alike &= inside[k] == inside[0]
-        found[place] = inside[0] if alike else np.sort(inside[:taken])[rank - before]
+        found[place] = order_statistic(inside[:taken], rank - before)
     return found
 
 
