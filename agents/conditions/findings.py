@@ -39,10 +39,12 @@ class Finding:
     last: int
 
     @classmethod
-    def at(cls, code: str, times: Ints, step: int) -> Self:
+    def at(cls, code: str, times: Ints, step: int, of_members: bool = False) -> Self:
         """A condition that held in the steps that end at the increasing `times`."""
         seen, advice = OF_THE_DAY[code]
         hours = round(len(times) * step / HOUR, 1)
+        if of_members:
+            seen, advice = f"{seen}, at one member or more", "The members' own reports say which."
         return cls(code, f"{seen} (for {hours:,g} h in all). {advice}", int(times[0]), int(times[-1]))
 
     def as_json(self) -> dict[str, str]:

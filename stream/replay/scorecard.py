@@ -13,6 +13,7 @@ from agents.clock import DAY, HOUR, format_duration, to_datetime
 from agents.conditions.findings import OF_THE_DAY, Finding, lasting
 from agents.intake.steps import GRID_TOLERANCE
 from agents.pandas_times import seconds
+from agents.portfolio.roster import METHOD
 from agents.scoring.baselines import Baselines
 from agents.scoring.quantiles import COVERAGES, Tally, tally
 from agents.training import WEATHER_UNUSED, SiteModel
@@ -112,8 +113,12 @@ class Scorecard:
         for model in models:
             found = lasting(model.findings)
             of_training |= {one.code: [other for other in found if other.code == one.code] for one in found}
-        step = self._plan.settings.step
-        of_days = [Finding.at(code, np.array(times), step) for code, times in self._times_of.items() if times]
+        step, of_members = self._plan.settings.step, self._plan.settings.method == METHOD
+        of_days = [
+            Finding.at(code, np.array(times), step, of_members)
+            for code, times in self._times_of.items()
+            if times
+        ]
         return [*chain.from_iterable(of_training.values()), *of_days]
 
     def _pooled(self, first: int, last: int) -> Json:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from agents.intake.history import History
+from agents.portfolio.roster import METHOD
 from stream.report import figures
 from stream.report.comparison import Comparison
 from stream.report.page import chart, heading, page, paragraph, side_by_side, table
@@ -54,12 +55,17 @@ def report(
         ),
         chart(figures.fan_chart(scores, timeline, measured, alerts), height=540),
         *_skill(scores),
-        heading("The selector's choices"),
-        chart(figures.selector_choices(timeline), height=280),
+        *_choices(scores, timeline),
         *_ramps(scores),
         *_data_problems(scores),
     ]
     return page(f"Gustline report: {scores['site']}", parts)
+
+
+def _choices(scores: Json, timeline: Timeline) -> Iterator[str]:
+    if scores["method"] != METHOD:  # A portfolio has no selector.
+        yield heading("The selector's choices")
+        yield chart(figures.selector_choices(timeline), height=280)
 
 
 def _supplier(scores: Json, comparison: Comparison | None) -> Iterator[str]:

@@ -86,6 +86,16 @@ def test_a_replay_writes_each_site_and_portfolio_and_an_index(config, power, tmp
     assert scores["overall"]["gustline"]["nmae"] == pytest.approx(error, abs=0.01)
 
 
+def test_a_portfolios_report_has_no_selector_and_leaves_advice_to_its_members(config, power, tmp_path):
+    power.loc[power.index[-30:-12], "west_mw"] = 40.0
+    power.to_csv(tmp_path / "data" / "scada.csv")
+    gustline("replay", "--config", config, *SPLIT, "--out", tmp_path)
+
+    west, both = ((tmp_path / name / "report.html").read_text() for name in ("west", "both"))
+    assert "s choices</h2>" in west and "Check the farm and its feed" in west
+    assert "s choices</h2>" not in both and "against the weather, at one member or more" in both
+
+
 def test_training_goes_on_past_a_site_that_fails(config, tmp_path):
     config.write_text(FLEET.replace("west_mw", "north_mw"))
     with pytest.raises(GustlineError, match=r"^west: .*north_mw"):
