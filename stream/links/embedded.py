@@ -22,8 +22,7 @@ def embedded_servers(folder: Path, prefix: str = DEFAULT_PREFIX) -> Iterator[Ser
     tansu_program, valkey_program = programs()
     folder = folder.resolve()
     (folder / "valkey").mkdir(parents=True, exist_ok=True)
-    with (folder / _LOCK).open("a") as lock:
-        _take(lock, folder)
+    with (folder / _LOCK).open("a") as lock, _held(lock, folder):
         last = _recorded(folder)
         broker_port = free_port(broker_address(last.broker).hosts[0][1] if last else 0)
         with _tansu(tansu_program, broker_port, folder):
@@ -76,6 +75,16 @@ def _valkey(program: Path, port: int, folder: Path, lock: IO[str]) -> ServerProc
     command += ["--appendonly", "yes", "--save", ""]
     # Valkey holds the lock too, so no second one opens the data while it is still writing.
     return ServerProcess("Valkey", command, port, folder / "valkey.log", inherits=[lock.fileno()])
+
+
+@contextmanager
+def _held(lock: IO[str], folder: Path) -> Iterator[None]:
+    _take(lock, folder)
+    try:
+        yield
+    finally:
+        # Closing is not enough: Valkey's watcher shares the lock, and may take a moment longer to end.
+        fcntl.flock(lock, fcntl.LOCK_UN)
 
 
 def _take(lock: IO[str], folder: Path) -> None:

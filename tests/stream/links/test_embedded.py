@@ -1,3 +1,4 @@
+import multiprocessing
 import socket
 import subprocess
 import sys
@@ -45,6 +46,16 @@ def test_they_stop_with_the_block_and_come_back_with_their_ports_and_data(tmp_pa
     with embedded_servers(folder, "mine") as second, Redis(**redis_options(second.redis)) as redis:
         assert second == first
         assert redis.get("kept") == b"yes"
+
+
+def test_the_folder_is_free_at_once_though_a_process_that_shares_its_lock_lingers(tmp_path):
+    lingering = multiprocessing.get_context("fork").Process(target=time.sleep, args=(60,), daemon=True)
+    with embedded_servers(tmp_path):
+        lingering.start()
+    running = running_servers(tmp_path)
+    lingering.kill()
+    lingering.join()
+    assert running is None
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads Linux's table of sockets")
