@@ -11,6 +11,7 @@ from agents.clock import DAY, HOUR
 from agents.intake.history import History
 from agents.intake.weather_book import AGE, SPEED, Run, U, level_names
 from agents.intake.weather_windows import MARGIN, PAST, WeatherWindows, weather_windows
+from agents.kernels import put
 from agents.point.folds import Folds
 from agents.point.perceptron import fit_perceptron
 from agents.point.pool import Pool, Recipes, cross_fit, disagreement
@@ -147,10 +148,9 @@ def _with_time(wind: Floats, starts: Ints, last_date: int) -> Floats:
     for window in range(windows):
         for hour in range(hours):
             time, row = starts[window] + hour * HOUR, features[window, hour]
-            for column in range(of_wind):
-                row[column] = wind[window, hour, column]
             day, year = 2 * np.pi * (time % DAY / DAY), 2 * np.pi * (min(time, last_date) / _YEAR)
-            row[-4], row[-3], row[-2], row[-1] = np.sin(day), np.sin(year), np.cos(day), np.cos(year)
+            end = put(row, 0, wind[window, hour])
+            put(row, end, (np.sin(day), np.sin(year), np.cos(day), np.cos(year)))
     return features
 
 

@@ -22,7 +22,7 @@ def embedded_servers(folder: Path, prefix: str = DEFAULT_PREFIX) -> Iterator[Ser
     tansu_program, valkey_program = programs()
     folder = folder.resolve()
     (folder / "valkey").mkdir(parents=True, exist_ok=True)
-    with (folder / _LOCK).open("a") as lock, _held(lock, folder):
+    with _locked(folder) as lock:
         last = _recorded(folder)
         broker_port = free_port(broker_address(last.broker).hosts[0][1] if last else 0)
         with _tansu(tansu_program, broker_port, folder):
@@ -78,13 +78,14 @@ def _valkey(program: Path, port: int, folder: Path, lock: IO[str]) -> ServerProc
 
 
 @contextmanager
-def _held(lock: IO[str], folder: Path) -> Iterator[None]:
-    _take(lock, folder)
-    try:
-        yield
-    finally:
-        # Closing is not enough: Valkey's watcher shares the lock, and may take a moment longer to end.
-        fcntl.flock(lock, fcntl.LOCK_UN)
+def _locked(folder: Path) -> Iterator[IO[str]]:
+    with (folder / _LOCK).open("a") as lock:
+        _take(lock, folder)
+        try:
+            yield lock
+        finally:
+            # Closing is not enough: Valkey's watcher shares the lock, and may take a moment longer to end.
+            fcntl.flock(lock, fcntl.LOCK_UN)
 
 
 def _take(lock: IO[str], folder: Path) -> None:
